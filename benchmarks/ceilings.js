@@ -1,7 +1,8 @@
 // What this machine can do at best, on one thread, and how much of it the workloads reach on one thread.
+
+import { multiplyAdd } from "../src/kernels/product/kernel.ts";
 import { count, i32, TYPE } from "../src/kernels/wasm/assembler.ts";
 import { assemble } from "../src/kernels/wasm/kernel.ts";
-import { multiplyAdd } from "../src/kernels/wasm/product-kernel.ts";
 import { Simd } from "../src/kernels/wasm/simd.ts";
 import { inJavaScript } from "./libraries/index.js";
 import { inRounds, printTable, time } from "./measure.js";

@@ -22,8 +22,8 @@ export {
   tensor,
 } from "./tensor/convert.ts";
 export { arange, eye, full, linspace, oneHot, ones, zeros } from "./tensor/create.ts";
-export { where } from "./tensor/elementwise.ts";
-export { concat, stack } from "./tensor/indexing.ts";
+export { where } from "./tensor/ops/elementwise.ts";
+export { concat, stack } from "./tensor/ops/indexing.ts";
+export type { ReduceOptions } from "./tensor/ops/reduce.ts";
 export { manualSeed, Random, rand, randn, withRandom } from "./tensor/random.ts";
-export type { ReduceOptions } from "./tensor/reduce.ts";
 export { Tensor } from "./tensor/tensor.ts";

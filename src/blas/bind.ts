@@ -1,6 +1,7 @@
 // Declares a CBLAS library's matrix products to koffi.
-import { BLAS_ARGUMENTS, type Blas, type Gemm, isLarge } from "../kernels/blas.ts";
+
 import { ARRAYS, type DType } from "../kernels/dtype.ts";
+import { BLAS_ARGUMENTS, type Blas, type Gemm, isLarge } from "../kernels/product/blas.ts";
 import { scripted } from "../kernels/wasm/kernel.ts";
 import { getThreads } from "../kernels/wasm/pool.ts";
 

@@ -1,5 +1,5 @@
 // `ndgrad/blas`: large matrix products through a system BLAS, by way of koffi.
-import { setBlas } from "../kernels/blas.ts";
+import { setBlas } from "../kernels/product/blas.ts";
 import { show } from "../support/errors.ts";
 import { bind } from "./bind.ts";
 

@@ -2,7 +2,7 @@
 import { withTensors } from "../autodiff/tree.ts";
 import { withRecording } from "../tensor/context.ts";
 import { checkTensor, tensor } from "../tensor/convert.ts";
-import { concat } from "../tensor/indexing.ts";
+import { concat } from "../tensor/ops/indexing.ts";
 import { defaultRandom, Random, withRandom } from "../tensor/random.ts";
 import { ancestors, backpropagate } from "../tensor/tape.ts";
 import type { Tensor } from "../tensor/tensor.ts";

@@ -1,7 +1,7 @@
 // Decides where each value of a plan lies.
 import { BYTES } from "../kernels/dtype.ts";
 import { sizeOf } from "../kernels/layout.ts";
-import { MapOperation } from "../kernels/map.ts";
+import { MapOperation } from "../kernels/map/map.ts";
 import type { Arena } from "../kernels/wasm/heap.ts";
 import type { Step } from "./fuse.ts";
 import { isWhole, type Value } from "./graph.ts";

@@ -1,7 +1,7 @@
 import { mapTensors, withTensors } from "../autodiff/tree.ts";
-import { getBlas } from "../kernels/blas.ts";
 import { copy } from "../kernels/copy.ts";
 import { dense, type Shape, viewOf } from "../kernels/layout.ts";
+import { getBlas } from "../kernels/product/blas.ts";
 import { TraceError, withRecording } from "../tensor/context.ts";
 import { checkWritable, wrap } from "../tensor/execute.ts";
 import { defaultRandom, type Random, withRandom } from "../tensor/random.ts";

@@ -1,9 +1,9 @@
 // From a graph to a list of steps. Values that nothing needs are dropped. Elementwise values that are ready at the same
 // time and read the same data share a kernel, and a kernel that reads a fresh product is run as part of that product.
 import { dense, sameShape, sizeOf } from "../kernels/layout.ts";
-import { MapOperation } from "../kernels/map.ts";
+import { MapOperation } from "../kernels/map/map.ts";
 import type { Operation } from "../kernels/operation.ts";
-import { ProductOperation } from "../kernels/product.ts";
+import { ProductOperation } from "../kernels/product/product.ts";
 import { CONSTANT, Expr, folder, INPUT, input } from "../kernels/scalar/expr.ts";
 import { Formula } from "../kernels/scalar/formula.ts";
 import { type Graph, isWhole, type MapSource, type Ref, type Value } from "./graph.ts";

@@ -3,9 +3,9 @@
 import type { DType } from "../kernels/dtype.ts";
 import { place } from "../kernels/indexing.ts";
 import { broadcast, dense, isDense, type Layout, pickAxes, type Shape, sameShape, sizeOf } from "../kernels/layout.ts";
-import { MapOperation } from "../kernels/map.ts";
+import { MapOperation } from "../kernels/map/map.ts";
+import type { Reduction } from "../kernels/map/reducers.ts";
 import type { Operation } from "../kernels/operation.ts";
-import type { Reduction } from "../kernels/reducers.ts";
 import { CONSTANT, Expr, folder, INPUT, input, lift, signatureOf } from "../kernels/scalar/expr.ts";
 import { IDENTITY } from "../kernels/scalar/formula.ts";
 

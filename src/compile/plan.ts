@@ -3,9 +3,9 @@
 import { copy, elementsOf } from "../kernels/copy.ts";
 import { ARRAYS, allocate, duplicate, type FloatArray } from "../kernels/dtype.ts";
 import { dense, isDense, type Layout, viewOf } from "../kernels/layout.ts";
-import { lowerMap } from "../kernels/lower-map.ts";
-import type { MapOperation } from "../kernels/map.ts";
-import type { ProductOperation } from "../kernels/product.ts";
+import { lowerMap } from "../kernels/map/lower.ts";
+import type { MapOperation } from "../kernels/map/map.ts";
+import type { ProductOperation } from "../kernels/product/product.ts";
 import { Arena, getHeap, type Heap, TILE_BYTES } from "../kernels/wasm/heap.ts";
 import { surviveWorkers } from "../kernels/wasm/pool.ts";
 import { type Phase, Schedule } from "../kernels/wasm/schedule.ts";

@@ -2,7 +2,7 @@
 import { ARRAYS, type DType } from "../kernels/dtype.ts";
 import { place } from "../kernels/indexing.ts";
 import { dense, type Shape, sizeOf } from "../kernels/layout.ts";
-import type { MapOperation } from "../kernels/map.ts";
+import type { MapOperation } from "../kernels/map/map.ts";
 import type { Operation } from "../kernels/operation.ts";
 import { TraceError, type Tracer, withTracer } from "../tensor/context.ts";
 import { escapedTrace } from "../tensor/execute.ts";

@@ -2,7 +2,7 @@
 import type { NdArray } from "ndarray";
 import type { DType, FloatArray } from "../kernels/dtype.ts";
 import { type Shape, sameShape, sizeOf } from "../kernels/layout.ts";
-import { MapOperation } from "../kernels/map.ts";
+import { MapOperation } from "../kernels/map/map.ts";
 import { plus } from "../kernels/scalar/derivative.ts";
 import { call, type Expr, type ScalarOp, scale, where } from "../kernels/scalar/expr.ts";
 import { Formula } from "../kernels/scalar/formula.ts";
@@ -10,8 +10,8 @@ import { checkChoice, checkFlag, show } from "../support/errors.ts";
 import { assertNone, type Explain } from "../tensor/assert.ts";
 import { context } from "../tensor/context.ts";
 import { ownType, type TensorLike, toTensor } from "../tensor/convert.ts";
-import { map } from "../tensor/elementwise.ts";
 import { executeInto, write } from "../tensor/execute.ts";
+import { map } from "../tensor/ops/elementwise.ts";
 import { checkAxis, showShape } from "../tensor/shapes.ts";
 import { type Operand, Tensor } from "../tensor/tensor.ts";
 

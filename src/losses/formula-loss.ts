@@ -1,7 +1,7 @@
 // A loss from functions of tensors. They are traced into scalar ops, so that it fuses like a built-in.
 import { call, type ScalarOp } from "../kernels/scalar/expr.ts";
 import { Formula } from "../kernels/scalar/formula.ts";
-import { constant } from "../tensor/elementwise.ts";
+import { constant } from "../tensor/ops/elementwise.ts";
 import { ancestors, backpropagate } from "../tensor/tape.ts";
 import { type Operand, Tensor } from "../tensor/tensor.ts";
 import { type CustomLoss, checkCustomLoss } from "./custom.ts";

@@ -1,6 +1,7 @@
 // From the formulas of an elementwise loss to the callable object, on numbers and on tensors.
-import { scalarFunction } from "../kernels/js-loops.ts";
+
 import { type Shape, sameShape } from "../kernels/layout.ts";
+import { scalarFunction } from "../kernels/map/js-loops.ts";
 import { Formula } from "../kernels/scalar/formula.ts";
 import { checkFlag, checkNumber, checkOptions, show } from "../support/errors.ts";
 import { withTracer } from "../tensor/context.ts";

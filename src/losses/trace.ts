@@ -1,6 +1,6 @@
 // Turns an elementwise function of tensors into a scalar expression, by running it on tensors without values.
 import { dense, type Shape, sameShape, sizeOf } from "../kernels/layout.ts";
-import type { MapOperation } from "../kernels/map.ts";
+import type { MapOperation } from "../kernels/map/map.ts";
 import type { Operation } from "../kernels/operation.ts";
 import { type Expr, input, lift } from "../kernels/scalar/expr.ts";
 import { Formula } from "../kernels/scalar/formula.ts";

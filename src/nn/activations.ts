@@ -1,4 +1,4 @@
-import { elementwise } from "../tensor/elementwise.ts";
+import { elementwise } from "../tensor/ops/elementwise.ts";
 import type { Tensor } from "../tensor/tensor.ts";
 import { Module } from "./module.ts";
 

@@ -2,7 +2,7 @@ import type { DType } from "../kernels/dtype.ts";
 import { checkNumber, checkOptions, RULES } from "../support/errors.ts";
 import { assertIndices } from "../tensor/assert.ts";
 import { type TensorLike, toTensor } from "../tensor/convert.ts";
-import { indexSelect } from "../tensor/indexing.ts";
+import { indexSelect } from "../tensor/ops/indexing.ts";
 import { randn } from "../tensor/random.ts";
 import { checkDType } from "../tensor/shapes.ts";
 import type { Tensor } from "../tensor/tensor.ts";

@@ -2,7 +2,7 @@ import { checkNumber, RULES, show } from "../support/errors.ts";
 import { noGrad } from "../tensor/context.ts";
 import { checkTensor } from "../tensor/convert.ts";
 import { zeros } from "../tensor/create.ts";
-import { where } from "../tensor/elementwise.ts";
+import { where } from "../tensor/ops/elementwise.ts";
 import type { Tensor } from "../tensor/tensor.ts";
 
 /**

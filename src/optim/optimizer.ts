@@ -5,7 +5,7 @@ import { checkFunction, checkNumber, type NumberRule, RULES, show } from "../sup
 import { liveNumber, withRecording, withTracer } from "../tensor/context.ts";
 import { checkTensor, type TensorLike, tensor } from "../tensor/convert.ts";
 import { zeros } from "../tensor/create.ts";
-import { map } from "../tensor/elementwise.ts";
+import { map } from "../tensor/ops/elementwise.ts";
 import type { Operand, Tensor } from "../tensor/tensor.ts";
 
 /** What an optimizer does to one element of a parameter. The whole of it runs as one kernel. */

@@ -5,7 +5,7 @@ import { checkFlag, checkNumber, checkOptions, RULES } from "../support/errors.t
 import { Progress } from "../support/progress.ts";
 import { type TensorLike, toTensor } from "../tensor/convert.ts";
 import { read, wrap } from "../tensor/execute.ts";
-import { concat } from "../tensor/indexing.ts";
+import { concat } from "../tensor/ops/indexing.ts";
 import { showShape } from "../tensor/shapes.ts";
 import type { Tensor } from "../tensor/tensor.ts";
 import { addScaled, dot, roughMedian } from "./algebra.ts";

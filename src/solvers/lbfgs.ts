@@ -2,8 +2,8 @@
 import { checkFunction, checkNumber, checkOptions, RULES, show } from "../support/errors.ts";
 import { withRecording } from "../tensor/context.ts";
 import { type TensorLike, toTensor } from "../tensor/convert.ts";
-import { constant } from "../tensor/elementwise.ts";
 import { wrap } from "../tensor/execute.ts";
+import { constant } from "../tensor/ops/elementwise.ts";
 import { showShape } from "../tensor/shapes.ts";
 import { ancestors, backpropagate } from "../tensor/tape.ts";
 import { Tensor } from "../tensor/tensor.ts";

@@ -1,6 +1,6 @@
 // The operators that a tree may hold. Each is written in the methods that tensors and kernels share, so its numbers, its
 // kernels and its derivatives all come from the one table of ops.
-import { scalarFunction } from "../kernels/js-loops.ts";
+import { scalarFunction } from "../kernels/map/js-loops.ts";
 import type { Arithmetic } from "../kernels/scalar/arithmetic.ts";
 import { Formula } from "../kernels/scalar/formula.ts";
 import { show } from "../support/errors.ts";

@@ -1,5 +1,5 @@
 // Any elementwise loss as functions of one row, with what Newton's method needs of it.
-import { scalarFunction } from "../kernels/js-loops.ts";
+import { scalarFunction } from "../kernels/map/js-loops.ts";
 import { Formula } from "../kernels/scalar/formula.ts";
 import { definitionOf, type Loss } from "../losses/loss.ts";
 import { show } from "../support/errors.ts";

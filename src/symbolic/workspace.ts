@@ -1,7 +1,7 @@
 // Columns of numbers, and formulas run over them by kernels that are built once and serve every tree.
 import { ARRAYS, BYTES, type DType, type FloatArray } from "../kernels/dtype.ts";
-import { mapCall } from "../kernels/lower-map.ts";
-import { MapOperation } from "../kernels/map.ts";
+import { mapCall } from "../kernels/map/lower.ts";
+import { MapOperation } from "../kernels/map/map.ts";
 import type { Formula } from "../kernels/scalar/formula.ts";
 import { getHeap, TILE_BYTES } from "../kernels/wasm/heap.ts";
 

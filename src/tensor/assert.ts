@@ -1,9 +1,9 @@
 // Checks on values. They are kernels like any other, so they hold inside `compile`, fused with the work they guard.
-import { MapOperation } from "../kernels/map.ts";
+import { MapOperation } from "../kernels/map/map.ts";
 import { Formula } from "../kernels/scalar/formula.ts";
 import { context, withRecording } from "./context.ts";
-import { map, resultType, shapeOf } from "./elementwise.ts";
 import { executeMap } from "./execute.ts";
+import { map, resultType, shapeOf } from "./ops/elementwise.ts";
 import { broadcastShapes, indexOf, showShape } from "./shapes.ts";
 import type { Operand, Tensor } from "./tensor.ts";
 

@@ -1,7 +1,7 @@
 // The state that changes what an op does: whether the tape records it, and whether `compile` is tracing it.
 import type { DType } from "../kernels/dtype.ts";
 import type { Shape } from "../kernels/layout.ts";
-import type { MapOperation } from "../kernels/map.ts";
+import type { MapOperation } from "../kernels/map/map.ts";
 import type { Operation } from "../kernels/operation.ts";
 import { checkFunction } from "../support/errors.ts";
 import type { Operand, Tensor } from "./tensor.ts";

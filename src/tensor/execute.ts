@@ -2,7 +2,7 @@
 import { copy, copyOf, elementsOf } from "../kernels/copy.ts";
 import { allocate, type DType, type FloatArray } from "../kernels/dtype.ts";
 import { broadcast, dense, isDense, type Shape, type View, viewOf } from "../kernels/layout.ts";
-import type { MapOperation } from "../kernels/map.ts";
+import type { MapOperation } from "../kernels/map/map.ts";
 import type { Operation } from "../kernels/operation.ts";
 import { context, TraceError } from "./context.ts";
 import { showShape } from "./shapes.ts";

@@ -1,8 +1,8 @@
 // The reverse-mode tape. Each result points to its inputs, so a graph is garbage as soon as its last tensor is.
 import { sameShape } from "../kernels/layout.ts";
 import { context, withRecording } from "./context.ts";
-import { constant } from "./elementwise.ts";
-import { sumTo } from "./reduce.ts";
+import { constant } from "./ops/elementwise.ts";
+import { sumTo } from "./ops/reduce.ts";
 import { showShape } from "./shapes.ts";
 import type { Tensor } from "./tensor.ts";
 

@@ -8,16 +8,16 @@ import type { OpName } from "../kernels/scalar/ops.ts";
 import { checkFlag } from "../support/errors.ts";
 import { context, type Tracer } from "./context.ts";
 import { checkTensor, type Nested, type TensorLike, toNested, toTensor } from "./convert.ts";
-import { constant, elementwise, map } from "./elementwise.ts";
 import { read, write } from "./execute.ts";
-import { cast, cumsum, indexSelect } from "./indexing.ts";
-import { matmul } from "./matmul.ts";
+import { constant, elementwise, map } from "./ops/elementwise.ts";
+import { cast, cumsum, indexSelect } from "./ops/indexing.ts";
+import { matmul } from "./ops/matmul.ts";
+import { type Dims, type ReduceOptions, reduce, softmax } from "./ops/reduce.ts";
+import * as views from "./ops/views.ts";
 import { print } from "./print.ts";
-import { type Dims, type ReduceOptions, reduce, softmax } from "./reduce.ts";
 import { fits, showShape } from "./shapes.ts";
 import type { Storage } from "./storage.ts";
 import { accumulateGradients, type TapeNode } from "./tape.ts";
-import * as views from "./views.ts";
 
 /** A tensor, or a number that takes the type of the tensors it meets. */
 export type Operand = Tensor | number;

@@ -1,7 +1,7 @@
 import { compile, manualSeed, randn, setThreads } from "ndgrad";
 import { useBlas } from "ndgrad/blas";
 import { expect, test, vi } from "vitest";
-import { getBlas, setBlas } from "../../src/kernels/blas.ts";
+import { getBlas, setBlas } from "../../src/kernels/product/blas.ts";
 import { DTYPES, expectClose } from "../support.ts";
 
 test("a library that is missing or no BLAS is refused, with what to install", async () => {

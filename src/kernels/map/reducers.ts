@@ -1,4 +1,4 @@
-import type { Instruction } from "./wasm/simd.ts";
+import type { Instruction } from "../wasm/simd.ts";
 
 /** How a reduction combines elements. Totals are kept in float64 whatever the elements' type. */
 export interface Reducer {

@@ -1,14 +1,14 @@
+import { Cache } from "../cache.ts";
+import { copy } from "../copy.ts";
+import type { DType, FloatArray } from "../dtype.ts";
+import { broadcast, dense, type Layout, pickAxes, type Shape, sizeOf, type View, viewOf, walk } from "../layout.ts";
+import type { Operation } from "../operation.ts";
+import { Arena, getHeap, type Heap, TILE_BYTES } from "../wasm/heap.ts";
+import { surviveWorkers } from "../wasm/pool.ts";
+import { type Phase, Schedule } from "../wasm/schedule.ts";
 import { blasOperands, getBlas } from "./blas.ts";
-import { Cache } from "./cache.ts";
-import { copy } from "./copy.ts";
-import type { DType, FloatArray } from "./dtype.ts";
-import { broadcast, dense, type Layout, pickAxes, type Shape, sizeOf, type View, viewOf, walk } from "./layout.ts";
+import { type Epilogue, lowerProduct } from "./lower.ts";
 import { lowerBlas } from "./lower-blas.ts";
-import { type Epilogue, lowerProduct } from "./lower-product.ts";
-import type { Operation } from "./operation.ts";
-import { Arena, getHeap, type Heap, TILE_BYTES } from "./wasm/heap.ts";
-import { surviveWorkers } from "./wasm/pool.ts";
-import { type Phase, Schedule } from "./wasm/schedule.ts";
 
 /** Below this many multiplications, a JavaScript loop is done before the copies would be. */
 const MIN_SIMD_WORK = 2048;

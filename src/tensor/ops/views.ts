@@ -1,11 +1,20 @@
 // Ops that give another layout over the same memory.
-import { place } from "../kernels/indexing.ts";
-import { broadcast, dense, isDense, type Layout, pickAxes, type Shape, sameShape, sizeOf } from "../kernels/layout.ts";
-import { checkNumber, show } from "../support/errors.ts";
-import { execute } from "./execute.ts";
-import { checkAxes, checkAxis, checkShape, fits, showShape } from "./shapes.ts";
-import { record } from "./tape.ts";
-import { Tensor } from "./tensor.ts";
+import { place } from "../../kernels/indexing.ts";
+import {
+  broadcast,
+  dense,
+  isDense,
+  type Layout,
+  pickAxes,
+  type Shape,
+  sameShape,
+  sizeOf,
+} from "../../kernels/layout.ts";
+import { checkNumber, show } from "../../support/errors.ts";
+import { execute } from "../execute.ts";
+import { checkAxes, checkAxis, checkShape, fits, showShape } from "../shapes.ts";
+import { record } from "../tape.ts";
+import { Tensor } from "../tensor.ts";
 
 function view(op: string, x: Tensor, layout: Layout, backward: (cotangent: Tensor) => Tensor): Tensor {
   return record(op, new Tensor(x.storage, x.view.data, layout), [x], (cotangent) => [backward(cotangent)]);

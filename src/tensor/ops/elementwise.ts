@@ -1,19 +1,19 @@
 // The elementwise primitive: a formula over broadcast operands, summed or not. Its gradient is the same primitive on the
 // formula's derivative, which is why every op and loss is differentiable to any order.
-import type { DType } from "../kernels/dtype.ts";
-import { type Shape, sameShape } from "../kernels/layout.ts";
-import { MapOperation } from "../kernels/map.ts";
-import type { Reduction } from "../kernels/reducers.ts";
-import { call, INPUT } from "../kernels/scalar/expr.ts";
-import { Formula, IDENTITY } from "../kernels/scalar/formula.ts";
-import { OPS, type OpName } from "../kernels/scalar/ops.ts";
-import { isSimpleExponent } from "../kernels/scalar/vector-math.ts";
-import { show } from "../support/errors.ts";
-import { context } from "./context.ts";
-import { executeMap } from "./execute.ts";
-import { broadcastShapes } from "./shapes.ts";
-import { record } from "./tape.ts";
-import { type Operand, Tensor } from "./tensor.ts";
+import type { DType } from "../../kernels/dtype.ts";
+import { type Shape, sameShape } from "../../kernels/layout.ts";
+import { MapOperation } from "../../kernels/map/map.ts";
+import type { Reduction } from "../../kernels/map/reducers.ts";
+import { call, INPUT } from "../../kernels/scalar/expr.ts";
+import { Formula, IDENTITY } from "../../kernels/scalar/formula.ts";
+import { OPS, type OpName } from "../../kernels/scalar/ops.ts";
+import { isSimpleExponent } from "../../kernels/scalar/vector-math.ts";
+import { show } from "../../support/errors.ts";
+import { context } from "../context.ts";
+import { executeMap } from "../execute.ts";
+import { broadcastShapes } from "../shapes.ts";
+import { record } from "../tape.ts";
+import { type Operand, Tensor } from "../tensor.ts";
 
 /** How `map` departs from one result per element of the broadcast operands. */
 export interface MapOptions {

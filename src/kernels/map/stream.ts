@@ -1,14 +1,14 @@
 // A map on JavaScript's arrays: they pass through the heap a tile at a time, so nothing of their size is allocated.
-import { Cache } from "./cache.ts";
-import { copy } from "./copy.ts";
-import type { FloatArray } from "./dtype.ts";
-import { type Box, crop, cut, dense, type Layout, type Shape, sizeOf, type View, viewOf } from "./layout.ts";
-import { lowerMap } from "./lower-map.ts";
+import { Cache } from "../cache.ts";
+import { copy } from "../copy.ts";
+import type { FloatArray } from "../dtype.ts";
+import { type Box, crop, cut, dense, type Layout, type Shape, sizeOf, type View, viewOf } from "../layout.ts";
+import { Arena, type Heap, TILE_BYTES, TILE_START } from "../wasm/heap.ts";
+import { surviveWorkers } from "../wasm/pool.ts";
+import { Schedule } from "../wasm/schedule.ts";
+import { lowerMap } from "./lower.ts";
 import type { MapOperation } from "./map.ts";
 import { REDUCERS } from "./reducers.ts";
-import { Arena, type Heap, TILE_BYTES, TILE_START } from "./wasm/heap.ts";
-import { surviveWorkers } from "./wasm/pool.ts";
-import { Schedule } from "./wasm/schedule.ts";
 
 /** The elements in a tile: with a few operands, it stays in a core's own cache. */
 const TILE_ELEMENTS = 1 << 15;

@@ -2,13 +2,13 @@
 // stores or reduces each result. A row's last few elements take a second copy of the body, with the spare lanes masked.
 import type { DType } from "../dtype.ts";
 import { type Shape, sizeOf } from "../layout.ts";
-import { REDUCERS, type Reducer, type ReducerName } from "../reducers.ts";
 import { CONSTANT, INPUT } from "../scalar/expr.ts";
 import type { Formula } from "../scalar/formula.ts";
-import { type Assembler, advance, type Code, count, countOn, i32, type Local, TYPE, when } from "./assembler.ts";
-import { SINK } from "./heap.ts";
-import { type Kernel, kernel } from "./kernel.ts";
-import { type Instruction, Simd, upperHalf } from "./simd.ts";
+import { type Assembler, advance, type Code, count, countOn, i32, type Local, TYPE, when } from "../wasm/assembler.ts";
+import { SINK } from "../wasm/heap.ts";
+import { type Kernel, kernel } from "../wasm/kernel.ts";
+import { type Instruction, Simd, upperHalf } from "../wasm/simd.ts";
+import { REDUCERS, type Reducer, type ReducerName } from "./reducers.ts";
 
 /** The length of a row up to this is compiled in, since deciding how each row ends would cost as much as the row. */
 const MAX_SHORT_ROW = 16;

@@ -1,10 +1,10 @@
 // The two ends of a reduction. Each task gathers float64 totals in a slot of its own, and the slots are combined in a
 // fixed order, so a result does not depend on which thread ran what.
 import type { DType } from "../dtype.ts";
-import { REDUCERS, type ReducerName } from "../reducers.ts";
-import { advance, count, i32, TYPE } from "./assembler.ts";
-import { type Kernel, kernel } from "./kernel.ts";
-import { Simd } from "./simd.ts";
+import { advance, count, i32, TYPE } from "../wasm/assembler.ts";
+import { type Kernel, kernel } from "../wasm/kernel.ts";
+import { Simd } from "../wasm/simd.ts";
+import { REDUCERS, type ReducerName } from "./reducers.ts";
 
 /** Fills totals with a reducer's identity. Arguments: their address and their length in bytes. */
 export function startTotals(reducer: ReducerName): Kernel {

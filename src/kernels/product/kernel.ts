@@ -1,10 +1,10 @@
 // The matrix product's inner kernel. A tile of the result stays in registers for a whole pass along the shared axis:
 // each step loads a row of a panel of B as vectors, and multiplies it by one broadcast element of A per tile row.
 import type { DType } from "../dtype.ts";
-import { type Assembler, advance, type Code, count, i32, type Local, TYPE, when } from "./assembler.ts";
-import { getHeap, type Heap, SINK } from "./heap.ts";
-import { assemble, type Kernel, kernel } from "./kernel.ts";
-import { Simd } from "./simd.ts";
+import { type Assembler, advance, type Code, count, i32, type Local, TYPE, when } from "../wasm/assembler.ts";
+import { getHeap, type Heap, SINK } from "../wasm/heap.ts";
+import { assemble, type Kernel, kernel } from "../wasm/kernel.ts";
+import { Simd } from "../wasm/simd.ts";
 
 /** The rows of a tile. */
 export const TILE_ROWS = 4;

@@ -1,22 +1,16 @@
 // Turns a matrix product into kernel calls. The result is cut into bands of rows or of columns, one to a task. A task
 // first packs its own band of an operand whose layout would stall the inner kernel, so that the copy is in its own
 // core's cache; it then sums in blocks and slabs that fit the caches.
-import { BYTES } from "./dtype.ts";
-import { type Box, dense, type Layout, sizeOf } from "./layout.ts";
-import { lowerMap, taskCount } from "./lower-map.ts";
-import { MapOperation } from "./map.ts";
+import { BYTES } from "../dtype.ts";
+import { type Box, dense, type Layout, sizeOf } from "../layout.ts";
+import { lowerMap, taskCount } from "../map/lower.ts";
+import { MapOperation } from "../map/map.ts";
+import { Formula, IDENTITY } from "../scalar/formula.ts";
+import type { Arena } from "../wasm/heap.ts";
+import type { Call, Task } from "../wasm/schedule.ts";
+import { PANEL_BYTES, PRODUCT_ARGUMENTS, type ProductArguments, productKernel, TILE_ROWS } from "./kernel.ts";
 import { inPlace, type Panels, packed } from "./panels.ts";
 import type { ProductOperation } from "./product.ts";
-import { Formula, IDENTITY } from "./scalar/formula.ts";
-import type { Arena } from "./wasm/heap.ts";
-import {
-  PANEL_BYTES,
-  PRODUCT_ARGUMENTS,
-  type ProductArguments,
-  productKernel,
-  TILE_ROWS,
-} from "./wasm/product-kernel.ts";
-import type { Call, Task } from "./wasm/schedule.ts";
 
 /** The phases of a map that reads a product: for the given boxes of it, or else for boxes of its own choice. */
 export type Epilogue = (boxes?: readonly Box[]) => [Task[], Task[], Task[]];

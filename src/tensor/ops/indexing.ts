@@ -1,15 +1,15 @@
 // Ops that move elements about, each beside its gradient.
-import type { DType } from "../kernels/dtype.ts";
-import { moveSlices, place, runningSums } from "../kernels/indexing.ts";
-import { dense, type Shape, sameShape } from "../kernels/layout.ts";
-import { show } from "../support/errors.ts";
-import { assertIndices } from "./assert.ts";
-import { checkTensor, type TensorLike, toTensor } from "./convert.ts";
+import type { DType } from "../../kernels/dtype.ts";
+import { moveSlices, place, runningSums } from "../../kernels/indexing.ts";
+import { dense, type Shape, sameShape } from "../../kernels/layout.ts";
+import { show } from "../../support/errors.ts";
+import { assertIndices } from "../assert.ts";
+import { checkTensor, type TensorLike, toTensor } from "../convert.ts";
+import { execute } from "../execute.ts";
+import { checkAxis, checkDType, showShape } from "../shapes.ts";
+import { record } from "../tape.ts";
+import type { Tensor } from "../tensor.ts";
 import { resultType } from "./elementwise.ts";
-import { execute } from "./execute.ts";
-import { checkAxis, checkDType, showShape } from "./shapes.ts";
-import { record } from "./tape.ts";
-import type { Tensor } from "./tensor.ts";
 import { flip, narrow } from "./views.ts";
 
 /** In another type. */

@@ -1,8 +1,8 @@
 // The hook through which `ndgrad/blas` takes over large products.
-import type { DType, FloatArray } from "./dtype.ts";
-import type { Layout } from "./layout.ts";
+import type { DType, FloatArray } from "../dtype.ts";
+import type { Layout } from "../layout.ts";
+import type { Kernel } from "../wasm/kernel.ts";
 import type { ProductOperation } from "./product.ts";
-import type { Kernel } from "./wasm/kernel.ts";
 
 /** A row-major matrix as BLAS takes it: maybe transposed, with `leading` elements from one stored row to the next. */
 export interface BlasMatrix {

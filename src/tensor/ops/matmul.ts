@@ -1,11 +1,11 @@
-import { isDense, sizeOf } from "../kernels/layout.ts";
-import { ProductOperation } from "../kernels/product.ts";
-import { checkTensor } from "./convert.ts";
+import { isDense, sizeOf } from "../../kernels/layout.ts";
+import { ProductOperation } from "../../kernels/product/product.ts";
+import { checkTensor } from "../convert.ts";
+import { execute } from "../execute.ts";
+import { broadcastShapes, showShape } from "../shapes.ts";
+import { record } from "../tape.ts";
+import type { Tensor } from "../tensor.ts";
 import { resultType } from "./elementwise.ts";
-import { execute } from "./execute.ts";
-import { broadcastShapes, showShape } from "./shapes.ts";
-import { record } from "./tape.ts";
-import type { Tensor } from "./tensor.ts";
 
 /** The matrix product by NumPy's rules: a vector counts as a row on the left and a column on the right. */
 export function matmul(a: Tensor, b: Tensor): Tensor {

@@ -1,10 +1,10 @@
 // An operand of a product as the inner kernel reads it: groups (tiles of A, panels of B) of lines (rows, columns).
-import type { DType } from "./dtype.ts";
-import { type Box, crop, dense, type Layout, sizeOf } from "./layout.ts";
-import { mapCall } from "./lower-map.ts";
-import { IDENTITY } from "./scalar/formula.ts";
-import type { Arena } from "./wasm/heap.ts";
-import type { Call } from "./wasm/schedule.ts";
+import type { DType } from "../dtype.ts";
+import { type Box, crop, dense, type Layout, sizeOf } from "../layout.ts";
+import { mapCall } from "../map/lower.ts";
+import { IDENTITY } from "../scalar/formula.ts";
+import type { Arena } from "../wasm/heap.ts";
+import type { Call } from "../wasm/schedule.ts";
 
 /** Strides in elements: from one group, line or step to the next. */
 export interface Panels {

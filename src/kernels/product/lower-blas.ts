@@ -1,12 +1,13 @@
 // Turns a matrix product into BLAS calls for our own threads, one band of the result to a task. BLAS's threads would
 // compete with our workers for the cores, and leave each band in another cache than the step that reads it next.
+
+import { BYTES } from "../dtype.ts";
+import { type Layout, sizeOf } from "../layout.ts";
+import { taskCount } from "../map/lower.ts";
+import type { Task } from "../wasm/schedule.ts";
 import { BLAS_ARGUMENTS, type BlasArguments, type BlasMatrix, getBlas, isLarge } from "./blas.ts";
-import { BYTES } from "./dtype.ts";
-import { type Layout, sizeOf } from "./layout.ts";
-import { taskCount } from "./lower-map.ts";
-import { bundle, cutIntoBands, type Epilogue, hasTooFewRows, withEpilogue } from "./lower-product.ts";
+import { bundle, cutIntoBands, type Epilogue, hasTooFewRows, withEpilogue } from "./lower.ts";
 import type { ProductOperation } from "./product.ts";
-import type { Task } from "./wasm/schedule.ts";
 
 /** Every band packs the other operand again, so there are few: one, two from this much work on, and four from that. */
 const [WORK_FOR_TWO, WORK_FOR_FOUR] = [1 << 22, 1 << 24];

@@ -1,16 +1,16 @@
 // Reductions, and the ops along an axis that are made of them.
-import { type Shape, sizeOf } from "../kernels/layout.ts";
-import { MapOperation, reducedShape } from "../kernels/map.ts";
-import { where } from "../kernels/scalar/expr.ts";
-import { Formula, IDENTITY } from "../kernels/scalar/formula.ts";
-import { checkFlag, checkOptions } from "../support/errors.ts";
-import { arange } from "./create.ts";
+import { type Shape, sizeOf } from "../../kernels/layout.ts";
+import { MapOperation, reducedShape } from "../../kernels/map/map.ts";
+import { where } from "../../kernels/scalar/expr.ts";
+import { Formula, IDENTITY } from "../../kernels/scalar/formula.ts";
+import { checkFlag, checkOptions } from "../../support/errors.ts";
+import { arange } from "../create.ts";
+import { executeMap } from "../execute.ts";
+import { checkAxes, checkAxis, showShape } from "../shapes.ts";
+import { record } from "../tape.ts";
+import type { Tensor } from "../tensor.ts";
 import { broadcastAxes, constant, map } from "./elementwise.ts";
-import { executeMap } from "./execute.ts";
 import { concat } from "./indexing.ts";
-import { checkAxes, checkAxis, showShape } from "./shapes.ts";
-import { record } from "./tape.ts";
-import type { Tensor } from "./tensor.ts";
 
 /** One axis or several, negative from the end. Leaving it out means all. */
 export type Dims = number | readonly number[] | undefined;

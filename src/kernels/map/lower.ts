@@ -1,13 +1,13 @@
 // Turns a map into kernel calls: cuts its loop into tasks, orders the axes of each, and gives reductions their totals.
-import { BYTES, type DType } from "./dtype.ts";
-import { type Box, broadcast, collapse, crop, cut, dense, type Layout, pickAxes, sizeOf } from "./layout.ts";
+import { BYTES, type DType } from "../dtype.ts";
+import { type Box, broadcast, collapse, crop, cut, dense, type Layout, pickAxes, sizeOf } from "../layout.ts";
+import type { Formula } from "../scalar/formula.ts";
+import type { Arena } from "../wasm/heap.ts";
+import type { Call, Task } from "../wasm/schedule.ts";
+import { type Access, mapKernel } from "./kernel.ts";
 import type { MapOperation } from "./map.ts";
 import type { ReducerName } from "./reducers.ts";
-import type { Formula } from "./scalar/formula.ts";
-import type { Arena } from "./wasm/heap.ts";
-import { type Access, mapKernel } from "./wasm/map-kernel.ts";
-import type { Call, Task } from "./wasm/schedule.ts";
-import { endTotals, startTotals } from "./wasm/totals-kernels.ts";
+import { endTotals, startTotals } from "./totals-kernels.ts";
 
 /** The least work, in elements times instructions or in multiply-adds, that is worth a task: some 10 µs. */
 const TASK_WORK = 1 << 18;

@@ -1,12 +1,12 @@
 // Formulas as JavaScript. Generated source holds only numbers and variable names: ops are passed in as functions,
 // which the engine inlines.
-import { Cache } from "./cache.ts";
-import type { DType } from "./dtype.ts";
-import type { Layout, View } from "./layout.ts";
+import { Cache } from "../cache.ts";
+import type { DType } from "../dtype.ts";
+import type { Layout, View } from "../layout.ts";
+import { CONSTANT, INPUT } from "../scalar/expr.ts";
+import type { Formula } from "../scalar/formula.ts";
+import type { Program } from "../scalar/program.ts";
 import { REDUCERS, type Reduction } from "./reducers.ts";
-import { CONSTANT, INPUT } from "./scalar/expr.ts";
-import type { Formula } from "./scalar/formula.ts";
-import type { Program } from "./scalar/program.ts";
 
 /** Runs over the last two axes of its operands: a formula's used inputs, then its results. */
 export type Loop = (views: readonly View[], layouts: readonly Layout[], offsets: readonly number[]) => void;

@@ -1,13 +1,13 @@
-import type { DType, FloatArray } from "./dtype.ts";
+import type { DType, FloatArray } from "../dtype.ts";
+import { broadcast, collapse, dense, type Layout, type Shape, sizeOf, type View, viewOf, walk } from "../layout.ts";
+import type { Operation } from "../operation.ts";
+import type { Formula } from "../scalar/formula.ts";
+import { type Arena, getHeap } from "../wasm/heap.ts";
+import type { Phase } from "../wasm/schedule.ts";
 import { jsLoop } from "./js-loops.ts";
-import { broadcast, collapse, dense, type Layout, type Shape, sizeOf, type View, viewOf, walk } from "./layout.ts";
-import { lowerMap } from "./lower-map.ts";
-import type { Operation } from "./operation.ts";
+import { lowerMap } from "./lower.ts";
 import { REDUCERS, type Reduction } from "./reducers.ts";
-import type { Formula } from "./scalar/formula.ts";
 import { stream } from "./stream.ts";
-import { type Arena, getHeap } from "./wasm/heap.ts";
-import type { Phase } from "./wasm/schedule.ts";
 
 /** Below this many elements times instructions, a JavaScript loop is done before the copies would be. */
 const MIN_SIMD_WORK = 2500;
