@@ -105,3 +105,14 @@ export function checkSignal(op: string, signal: AbortSignal | undefined): void {
   if (signal === undefined || typeof signal?.aborted === "boolean") return;
   throw new TypeError(`${op}: signal is ${show(signal)}. Pass the signal of an AbortController.`);
 }
+
+/** Refuses arguments after the first `most`, unless they are the index and the array that `map` gives its callback. */
+export function checkArity(op: string, args: ArrayLike<unknown>, most: number, fix = "Leave it out."): void {
+  if (args.length <= most) return;
+  const [item, index, list] = Array.from(args) as [unknown, unknown, Record<number, unknown> | undefined];
+  if (args.length === 3 && typeof index === "number" && Object.is(list?.[index], item)) return;
+  const extra = Array.from(args).find((value, i) => i >= most && value !== undefined);
+  if (extra === undefined) return;
+  const takes = most === 0 ? "no arguments" : `at most ${most} argument${most === 1 ? "" : "s"}`;
+  throw new TypeError(`${op}: takes ${takes}, so ${show(extra)} would have no effect. ${fix}`);
+}
