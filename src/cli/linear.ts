@@ -1,8 +1,9 @@
 // Linear models: by fitLinear for an elementwise loss, and by L-BFGS for the softmax.
 import { fitLinear, lbfgs, softmaxCrossEntropy, type Tensor, tensor, zeros } from "../index.ts";
 import { Progress } from "../support/progress.ts";
+import { middleOf } from "../support/statistics.ts";
 import { Predictor } from "./predictor.ts";
-import { columnOf, middleOf, scalingOf } from "./statistics.ts";
+import { columnOf, scalingOf } from "./statistics.ts";
 import { SOFTMAX } from "./task.ts";
 import { counted, rounded, warn } from "./text.ts";
 import { type Problem, type Training, withResidualScale } from "./training.ts";

@@ -1,7 +1,7 @@
 // How well a fitted model does: on each row, on each target, and on the rows that it has not seen.
 import { noGrad, type Tensor } from "../index.ts";
+import { indicesOfLargest } from "../support/statistics.ts";
 import { type Model, predictionsOf, type Target } from "./model.ts";
-import { largest } from "./statistics.ts";
 import type { Dataset } from "./table.ts";
 import { applyLoss, type Task } from "./task.ts";
 import type { Training } from "./training.ts";
@@ -88,5 +88,15 @@ export function evaluate(data: Dataset, task: Task, training: Training, model: M
     return { rows: rows.length, loss: mean((i) => losses[i]), errors };
   };
   const scores = { trainingScore: scoreOf(0) as Score, holdoutScore: scoreOf(1) };
-  return { data, task, training, model, predicted, losses, isHeldOut, ...scores, worst: largest(misfits, WORST_ROWS) };
+  return {
+    data,
+    task,
+    training,
+    model,
+    predicted,
+    losses,
+    isHeldOut,
+    ...scores,
+    worst: indicesOfLargest(misfits, WORST_ROWS),
+  };
 }

@@ -1,8 +1,9 @@
 // The page of --report: charts and tables, with no script and nothing to fetch.
+
+import { spreadOut } from "../support/statistics.ts";
 import { type Chart, chartsToSvg, escapeText, type Series } from "../support/svg.ts";
 import type { Label } from "./model.ts";
 import type { Outcome } from "./outcome.ts";
-import { spreadOut } from "./statistics.ts";
 import { coefficients, errors, facts, headline, type Section, worstRows } from "./summary.ts";
 import { type Cell, counted, printable, rounded } from "./text.ts";
 

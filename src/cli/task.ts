@@ -11,9 +11,9 @@ import {
   tensor,
 } from "../index.ts";
 import { show } from "../support/errors.ts";
+import { middleOf } from "../support/statistics.ts";
 import { UsageError } from "./command.ts";
 import { type Label, type Link, outputNames, scoredClasses, type Target } from "./model.ts";
-import { middleOf } from "./statistics.ts";
 import type { Dataset, TargetColumn } from "./table.ts";
 import { counted, warn } from "./text.ts";
 

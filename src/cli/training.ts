@@ -1,7 +1,8 @@
 // What the linear fit and the network share: their input, their result, and the scale of the default loss.
 import { type Tensor, tensor } from "../index.ts";
+import { robustSpread, spreadOut } from "../support/statistics.ts";
 import type { Predictor } from "./predictor.ts";
-import { columnOf, robustScalingOf, robustSpread, spreadOut } from "./statistics.ts";
+import { columnOf, robustScalingOf } from "./statistics.ts";
 import type { Task } from "./task.ts";
 
 /** A median of this many residuals is within about 2% of that of all of them. */
