@@ -1,6 +1,6 @@
 // What a subcommand is: its operands and flags, from which come its parsing and its help.
 import { parseArgs } from "node:util";
-import { type NumberRule, nearest, show } from "../support/errors.ts";
+import { didYouMean, type NumberRule, show } from "../support/errors.ts";
 import { columns } from "./text.ts";
 
 /** A mistake in the command line itself. The exit code is 2 for these, and 1 for other errors. */
@@ -56,8 +56,8 @@ export class Arguments {
   #add({ flags }: Command, name: string, typed: string, value: string | undefined): void {
     if (!Object.hasOwn(flags, name)) {
       const [option] = typed.split("=");
-      const guess = nearest(option.replace(/^-+/, ""), [...Object.keys(flags), "help"]);
-      throw new UsageError(`unknown option ${option}. Did you mean --${guess}?`);
+      const guess = didYouMean(option.replace(/^-+/, ""), [...Object.keys(flags), "help"], (flag) => `--${flag}`);
+      throw new UsageError(`unknown option ${option}.${guess || " The options are listed by --help."}`);
     }
     const flag = flags[name];
     if (flag.value && (!value || value.startsWith("--"))) {

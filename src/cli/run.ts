@@ -1,6 +1,6 @@
 // From a command line to an exit code.
 import { readFileSync } from "node:fs";
-import { nearest, show } from "../support/errors.ts";
+import { didYouMean, show } from "../support/errors.ts";
 import { checkCommand } from "./check.ts";
 import { Arguments, type Command, helpOf, UsageError } from "./command.ts";
 import { explainCommand } from "./explain.ts";
@@ -33,7 +33,7 @@ function commandNamed(name: string): Command {
   const names = COMMANDS.map((command) => command.name);
   if (names.includes(name)) return COMMANDS[names.indexOf(name)];
   throw new UsageError(
-    `unknown command ${show(name)}. Did you mean "${nearest(name, names)}"? The commands are ${names.join(", ")}.`,
+    `unknown command ${show(name)}.${didYouMean(name, names)} The commands are ${names.join(", ")}.`,
   );
 }
 

@@ -1,5 +1,5 @@
 // What a file becomes: typed columns, found by name.
-import { nearest, show } from "../support/errors.ts";
+import { didYouMean, show } from "../support/errors.ts";
 import { list, quote, TableError } from "./errors.ts";
 
 /** The most that a table may hold. Past a limit, reading stops at once. */
@@ -121,6 +121,6 @@ function findName(names: readonly string[], name: string): number {
 export function indexOfName(names: readonly string[], name: string): number {
   const index = findName(names, name);
   if (index >= 0) return index;
-  const guess = quote(nearest(name, names));
-  throw new TableError(`There is no column ${quote(name)}. Did you mean ${guess}? The columns are ${list(names)}.`);
+  const guess = didYouMean(name, names, quote);
+  throw new TableError(`There is no column ${quote(name)}.${guess} The columns are ${list(names)}.`);
 }

@@ -1,7 +1,7 @@
 // From text to a loss. The text is only matched against this grammar, and never evaluated:
 //   loss = [number "*"] name ["{" (number | type) "}"] ["(" [argument {"," argument}] ")"]
 //   argument = number | loss
-import { checkFlag, checkOptions, nearest, show } from "../support/errors.ts";
+import { checkFlag, checkOptions, didYouMean, show } from "../support/errors.ts";
 import { lossMakers } from "./catalogue.ts";
 import type { ClassLoss } from "./class-axis.ts";
 import * as classes from "./classes.ts";
@@ -89,8 +89,8 @@ class Parser {
     }
     // People leave out the suffix, as in "huber" and "L1".
     const stems = new Map([...this.#makers.keys(), ...this.#otherNames].map((full) => [stemOf(full), full]));
-    const suggestion = stems.get(nearest(stemOf(name), [...stems.keys()]));
-    throw new RangeError(`parseLoss: unknown loss ${show(name)}. Did you mean "${suggestion}"?`);
+    const guess = didYouMean(stemOf(name), [...stems.keys()], (stem) => show(stems.get(stem)));
+    throw new RangeError(`parseLoss: unknown loss ${show(name)}.${guess || ` Use a name such as "L2DistLoss".`}`);
   }
 
   #number(): number | undefined {

@@ -53,7 +53,8 @@ function checkNames(wanted: readonly string[], given: readonly string[]): void {
   const faults = [];
   if (missing.length > 0) faults.push(`lacks ${someOf(missing.map(show))}`);
   if (extra.length > 0) faults.push(`has ${someOf(extra.map(show))}, for which there is no place`);
-  const guess = faults.length === 2 ? ` Is ${show(nearest(missing[0], extra))} meant to be ${show(missing[0])}?` : "";
+  const similar = missing.length > 0 ? nearest(missing[0], extra) : undefined;
+  const guess = similar === undefined ? "" : ` Is ${show(similar)} meant to be ${show(missing[0])}?`;
   throw new RangeError(`${OP}: the state ${faults.join(" and ")}.${guess} Load it into the same kind that saved it.`);
 }
 

@@ -20,19 +20,47 @@ export function someOf(items: readonly (string | number)[], most = 5, total = it
   return total > most ? `${shown} and ${(total - most).toLocaleString("en-US")} more` : shown;
 }
 
-/** The name closest to a misspelt one. */
-export function nearest(word: string, names: readonly string[]): string {
-  const distances = names.map((name) => editDistance(word.slice(0, 100).toLowerCase(), name.toLowerCase()));
-  return names[distances.indexOf(Math.min(...distances))];
+/** A name with more than this share of its letters changed is another name, not a misspelling. */
+const MOST_CHANGED = 1 / 3;
+/** Fewer letters than this turn up inside unrelated names by chance. */
+const SHORTEST_PART = 3;
+/** Names that begin with this many of the same letters have one root, as "reduce" and "reduction" do. */
+const SHORTEST_ROOT = 5;
+
+/** The name that a wrong one was probably meant to be: none, unless one is a misspelling, a part or a form of it. */
+export function nearest(word: string, names: readonly string[]): string | undefined {
+  const typed = word.slice(0, 100).toLowerCase();
+  let best: { name?: string; distance: number } = { distance: Infinity };
+  for (const name of names) {
+    const known = name.toLowerCase();
+    const [short, long] = typed.length < known.length ? [typed, known] : [known, typed];
+    const distance = editDistance(typed, known);
+    const isClose =
+      distance <= long.length * MOST_CHANGED ||
+      (short.length >= SHORTEST_PART && (long.startsWith(short) || long.endsWith(short))) ||
+      (short.length >= SHORTEST_ROOT && long.startsWith(short.slice(0, SHORTEST_ROOT)));
+    if (isClose && distance < best.distance) best = { name, distance };
+  }
+  return best.name;
 }
 
+/** A sentence that offers the `nearest` name, with a space before it, or nothing if none is close. */
+export function didYouMean(word: string, names: readonly string[], format: (name: string) => string = show): string {
+  const guess = nearest(word, names);
+  return guess === undefined ? "" : ` Did you mean ${format(guess)}?`;
+}
+
+/** The optimal string alignment distance: a letter added, dropped or changed counts 1, and so do two swapped ones. */
 function editDistance(a: string, b: string): number {
   let above = Array.from({ length: b.length + 1 }, (_, j) => j);
+  let twoAbove = above;
   for (let i = 0; i < a.length; i++) {
     const row = [i + 1];
-    for (let j = 0; j < b.length; j++)
-      row.push(Math.min(row[j] + 1, above[j + 1] + 1, above[j] + (a[i] === b[j] ? 0 : 1)));
-    above = row;
+    for (let j = 0; j < b.length; j++) {
+      const swapped = a[i] === b[j - 1] && a[i - 1] === b[j] ? twoAbove[j - 1] + 1 : Infinity;
+      row.push(Math.min(row[j] + 1, above[j + 1] + 1, above[j] + (a[i] === b[j] ? 0 : 1), swapped));
+    }
+    [twoAbove, above] = [above, row];
   }
   return above[b.length];
 }
@@ -54,7 +82,7 @@ export function checkOptions(op: string, options: unknown, known: readonly strin
   for (const key in options) {
     if (known.includes(key)) continue;
     throw new TypeError(
-      `${op}: unknown option "${key}". Did you mean "${nearest(key, known)}"? The options are ${known.join(", ")}.`,
+      `${op}: unknown option "${key}".${didYouMean(key, known)} The options are ${known.join(", ")}.`,
     );
   }
 }
