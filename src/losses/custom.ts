@@ -1,13 +1,13 @@
 // Losses that users write, as functions of numbers or of tensors.
 import { call, type ScalarOp } from "../kernels/scalar/expr.ts";
-import { checkChoice, checkFlag, checkFunction, checkOptions, show } from "../support/errors.ts";
+import { checkChoice, checkFlag, checkFunction, checkNumber, checkOptions, RULES, show } from "../support/errors.ts";
 import { type Curve, define, type LossKind } from "./definition.ts";
 import type { LossDomain } from "./domain.ts";
 import { type Loss, makeLoss } from "./loss.ts";
-import { type Kinks, type LossTraits, TRAITS } from "./traits.ts";
+import { type Kinks, LINKS, type LossMeaning, type LossTraits, TRAITS } from "./traits.ts";
 
 /** A loss of your own. Its functions take the residual, the agreement, or (output, target), as `kind` says. */
-export interface CustomLoss<In, Result = In> {
+export interface CustomLoss<In, Result = In> extends Partial<LossMeaning> {
   /** The name that errors and `String(loss)` give. */
   name: string;
   /** "distance" for a function of output − target, "margin" for one of output · target, or "general". */
@@ -29,12 +29,19 @@ const FUNCTIONS = ["value", "deriv", "deriv2"] as const;
 
 /** Refuses a definition that is malformed. */
 export function checkCustomLoss(op: string, custom: CustomLoss<never, unknown>): void {
-  checkOptions(op, custom, ["name", "kind", ...FUNCTIONS, "traits", "kinks", "domain"]);
-  const { name, kind, traits = {}, kinks = {}, domain = {} } = custom;
+  checkOptions(op, custom, ["name", "kind", ...FUNCTIONS, "traits", "kinks", "domain", "link", "flat", "likelihood"]);
+  const { name, kind, traits = {}, kinks = {}, domain = {}, link = "identity", flat = false, likelihood } = custom;
   if (typeof name !== "string" || name === "") {
     throw new TypeError(`${op}: name must be text such as "MyLoss", but got ${show(name)}.`);
   }
   checkChoice(op, "kind", kind, ["distance", "margin", "general"]);
+  checkChoice(op, "link", link, LINKS);
+  checkFlag(op, "flat", flat);
+  if (likelihood !== undefined) {
+    checkOptions(`${op} (likelihood)`, likelihood, ["dispersion", "factor"]);
+    checkChoice(op, "likelihood.dispersion", likelihood.dispersion, ["estimated", "fixed"]);
+    checkNumber(op, "likelihood.factor", likelihood.factor, RULES.positive);
+  }
   for (const key of FUNCTIONS) {
     if (key === "value" || custom[key] !== undefined) checkFunction(op, key, custom[key]);
     if (kind === "general" || (custom[key]?.length ?? 0) < 2) continue;
@@ -63,7 +70,7 @@ export function checkCustomLoss(op: string, custom: CustomLoss<never, unknown>):
  */
 export function defineLoss(custom: CustomLoss<number>): Loss {
   checkCustomLoss("defineLoss", custom);
-  const { name, kind, traits, kinks, domain } = custom;
+  const { name, kind } = custom;
   const missing =
     (what: string, fix = "Use") =>
     (): never => {
@@ -86,5 +93,5 @@ export function defineLoss(custom: CustomLoss<number>): Loss {
     const op: ScalarOp = { evaluate, partials };
     return (...args) => call(op, ...args);
   });
-  return makeLoss(define(kind, name, name, { value, deriv, deriv2, traits, kinks, domain }));
+  return makeLoss(define(kind, name, name, { ...custom, value, deriv, deriv2 }));
 }

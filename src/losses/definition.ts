@@ -3,7 +3,7 @@ import { derivative } from "../kernels/scalar/derivative.ts";
 import { call, type Expr, type ScalarOp, type Term, where } from "../kernels/scalar/expr.ts";
 import { Formula } from "../kernels/scalar/formula.ts";
 import { type DomainRule, INTERVALS, type LossDomain, NONZERO_LABEL, rulesOf } from "./domain.ts";
-import { completeTraits, type Kinks, type LossTraits, smoothness } from "./traits.ts";
+import { completeTraits, type Kinks, type LossMeaning, type LossTraits, smoothness } from "./traits.ts";
 
 /** What a loss is a function of: the residual, the agreement, or output and target. */
 export type LossKind = "distance" | "margin" | "general";
@@ -15,7 +15,7 @@ export type Curve = (...args: Expr[]) => Expr;
 export type Derivatives = readonly [value: Curve, deriv: Curve, deriv2: Curve];
 
 /** A loss, before it is made callable. */
-export interface LossDefinition {
+export interface LossDefinition extends LossMeaning {
   /** The name that errors give. */
   readonly name: string;
   /** What `String(loss)` gives. */
@@ -30,6 +30,8 @@ export interface LossDefinition {
   readonly kinks: Kinks;
   readonly domain: LossDomain;
   readonly rules: readonly DomainRule[];
+  /** For a loss of probabilities, the text of the same loss of their logits. */
+  readonly onLogits?: string;
   /** Turns an output and a target that are not numbers into numbers. */
   readonly encode?: (output: unknown, target: unknown) => unknown[];
 }
@@ -38,7 +40,7 @@ export interface LossDefinition {
 export type Build = (x: Expr, target: Expr) => Term;
 
 /** What is written down for a loss. A formula is first called when it is needed. */
-export interface Description {
+export interface Description extends Partial<LossMeaning> {
   readonly value: Build;
   readonly deriv: Build;
   readonly deriv2: Build;
@@ -48,6 +50,7 @@ export interface Description {
   /** With these, the loss is known to be twice differentiable everywhere else. */
   readonly kinks?: Partial<Kinks>;
   readonly domain?: Partial<LossDomain>;
+  readonly onLogits?: string;
   readonly encode?: LossDefinition["encode"];
 }
 
@@ -102,7 +105,7 @@ function byOutputAndTarget(kind: LossKind, curves: Derivatives): Derivatives {
 
 /** The definition of a loss of the given kind. */
 export function define(kind: LossKind, name: string, text: string, description: Description): LossDefinition {
-  const { kinks, traits, encode } = description;
+  const { kinks, traits, link = "identity", flat = false, likelihood, onLogits, encode } = description;
   const curves = chain(kind === "general" ? 2 : 1, description);
   const {
     output = INTERVALS.all,
@@ -130,6 +133,10 @@ export function define(kind: LossKind, name: string, text: string, description: 
     kinks: { deriv: sorted(kinks?.deriv), deriv2: sorted(kinks?.deriv2) },
     domain,
     rules: [...(kind === "margin" ? [NONZERO_LABEL] : []), ...rulesOf(domain)],
+    link,
+    flat,
+    likelihood: likelihood && Object.freeze({ ...likelihood }),
+    onLogits,
     encode,
   };
 }

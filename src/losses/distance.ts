@@ -15,6 +15,7 @@ export const L2DistLoss = byResidual({
     value: (r) => r.square(),
     deriv: (r) => r.mul(2),
     deriv2: () => 2,
+    likelihood: { dispersion: "estimated", factor: 2 },
     traits: { stronglyConvex: true },
   }),
 });

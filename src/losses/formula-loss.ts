@@ -53,7 +53,7 @@ function inspect(what: string, fn: TensorFunction, kind: LossKind, arity: number
  */
 export function formulaLoss(custom: CustomLoss<Tensor, Operand>): Loss {
   checkCustomLoss("formulaLoss", custom);
-  const { name, kind, traits, kinks, domain } = custom;
+  const { name, kind } = custom;
   const arity = kind === "general" ? 2 : 1;
   const given = (["value", "deriv", "deriv2"] as const).map((key) => ({ what: `${name}: ${key}`, fn: custom[key] }));
   const [rules] = given.map(({ what, fn }) => (fn ? inspect(what, fn, kind, arity) : []));
@@ -63,7 +63,7 @@ export function formulaLoss(custom: CustomLoss<Tensor, Operand>): Loss {
     latest = fn ?? slopeOf(latest, 0);
     return curveOf(what, latest, arity);
   });
-  const definition = define(kind, name, name, { value, deriv, deriv2, traits, kinks, domain });
+  const definition = define(kind, name, name, { ...custom, value, deriv, deriv2 });
   // Trace now, so that value and derivatives agree even if a variable that the functions close over changes later.
   for (const curve of definition.binary) {
     try {

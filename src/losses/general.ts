@@ -38,6 +38,8 @@ export const LogitCrossEntropyLoss = byBoth({
     deriv2: sigmoidSlope,
     byTarget: (o) => o.neg(),
     domain: PROBABILITY_TARGET,
+    link: "logit",
+    likelihood: { dispersion: "fixed", factor: 1 },
     traits: { strictlyConvex: true, lipschitz: true, universallyFisherConsistent: true },
   }),
 });
@@ -59,6 +61,8 @@ export const CrossEntropyLoss = byBoth({
       return overSquare(t, o).add(overSquare(oneMinus(t), oneMinus(o)));
     },
     domain: { ...PROBABILITY_TARGET, output: INTERVALS.probability },
+    likelihood: { dispersion: "fixed", factor: 1 },
+    onLogits: "LogitCrossEntropyLoss()",
     // It is infinite at an end of its domain.
     traits: { stronglyConvex: true, locallyLipschitz: false, universallyFisherConsistent: true },
   }),
@@ -91,6 +95,7 @@ export const FocalLoss = byBoth({
         return scale(viaFocus, perMiss(logitEntropy(o, t), o, t)).sub(scale(focus(o, t), o));
       },
       domain: PROBABILITY_TARGET,
+      link: "logit",
       traits: { strictlyConvex: gamma === 0, lipschitz: true, fisherConsistent: true },
     };
   },
@@ -107,6 +112,8 @@ export const PoissonLoss = byBoth({
     deriv2: (o) => o.exp(),
     byTarget: (o) => o.neg(),
     domain: { target: INTERVALS.nonNegative, typicalTargets: [2, 0, 17] },
+    link: "log",
+    likelihood: { dispersion: "fixed", factor: 1 },
     traits: { strictlyConvex: true },
   }),
 });
@@ -123,6 +130,8 @@ export const GammaLoss = byBoth({
       deriv: (o, t) => nearZero(o.neg(), (expm1) => oneMinus(t).sub(t.mul(expm1)), oneMinus(ratio(o, t))),
       deriv2: ratio,
       domain: { target: INTERVALS.positive, typicalTargets: [2, 0.5, 12] },
+      link: "log",
+      likelihood: { dispersion: "estimated", factor: 1 },
       traits: { strictlyConvex: true },
     };
   },
@@ -145,6 +154,8 @@ export const TweedieLoss = byBoth({
       deriv: (o, t) => nearZero(o, (expm1) => falling(o, expm1.sub(t.sub(1))), rising(o).sub(falling(o, t))),
       deriv2: (o, t) => rising(o).mul(up).add(falling(o, t).mul(down)),
       domain: { target: INTERVALS.nonNegative, typicalTargets: [3, 0, 0.5] },
+      link: "log",
+      likelihood: { dispersion: "estimated", factor: 1 },
       traits: { strictlyConvex: true },
     };
   },
@@ -161,6 +172,7 @@ export const MisclassLoss = byBoth({
     deriv2: () => 0,
     encode: encodeLabels,
     kinks: { deriv: [0] },
+    flat: true,
     traits: { minimizable: true, nemitski: true, clipable: true, symmetric: true },
   }),
 }) as () => Loss & LabelFunction & { readonly value: LabelFunction };

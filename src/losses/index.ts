@@ -12,5 +12,5 @@ export * from "./general.ts";
 export { isLoss, type Loss } from "./loss.ts";
 export * from "./margin.ts";
 export { parseLoss } from "./parse.ts";
-export type { LossTraits } from "./traits.ts";
+export type { Likelihood, LossTraits } from "./traits.ts";
 export * from "./wrappers.ts";

@@ -11,7 +11,7 @@ import { Tensor } from "../tensor/tensor.ts";
 import { Aggregation, LOSS_OPTIONS, type LossOptions, lossInputs, type Out } from "./aggregate.ts";
 import { type Curve, type Derivatives, type LossDefinition, type LossKind, lazy } from "./definition.ts";
 import type { LossDomain } from "./domain.ts";
-import type { LossTraits } from "./traits.ts";
+import type { LossMeaning, LossTraits } from "./traits.ts";
 
 /** A loss or one of its derivatives. Numbers give a number; anything else gives a tensor, or `out` if there is one. */
 export interface LossFunction<Numbers extends number[], Inputs extends TensorLike[]> {
@@ -42,7 +42,8 @@ export interface WithDerivatives<Numbers extends number[], Inputs extends Tensor
 
 /** An elementwise loss of (output, target). */
 export interface Loss
-  extends WithDerivatives<[output: number, target: number], [output: TensorLike, target: TensorLike]> {
+  extends WithDerivatives<[output: number, target: number], [output: TensorLike, target: TensorLike]>,
+    LossMeaning {
   /** The same as a function of the residual (output − target) or the agreement (output · target). */
   readonly unary: WithDerivatives<[x: number], [x: TensorLike]>;
   /** Whether it is a function of the residual ("distance"), of the agreement ("margin"), or of neither. */
@@ -51,6 +52,8 @@ export interface Loss
   readonly traits: LossTraits;
   /** The outputs and targets that it accepts. */
   readonly domain: LossDomain;
+  /** For a loss of probabilities, the text of the same loss of their logits, which a fit cannot push out of range. */
+  readonly onLogits?: string;
   /** Whether it has a derivative at a residual or agreement. */
   isDifferentiableAt(x: number): boolean;
   /** Whether it has a second derivative at a residual or agreement. */
@@ -79,7 +82,7 @@ export function printingAs(text: string): { toString(): string } {
 
 /** The callable loss of a definition. */
 export function makeLoss(definition: LossDefinition): Loss {
-  const { name, text, kind, binary, unary, traits, kinks, domain } = definition;
+  const { name, text, kind, binary, unary, traits, kinks, domain, link, flat, likelihood, onLogits } = definition;
   const noUnary = (): never => {
     throw new TypeError(
       `${name}: depends on more than a residual or an agreement, so it has no unary form. Call it with (output, target).`,
@@ -95,6 +98,10 @@ export function makeLoss(definition: LossDefinition): Loss {
     kind,
     traits,
     domain,
+    link,
+    flat,
+    likelihood,
+    onLogits,
     isDifferentiableAt: smoothAt(traits.differentiable, kinks.deriv),
     isTwiceDifferentiableAt: smoothAt(traits.twiceDifferentiable, [...kinks.deriv, ...kinks.deriv2]),
   });

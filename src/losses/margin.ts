@@ -18,6 +18,8 @@ export const LogitMarginLoss = byAgreement({
     value: (a) => a.neg().softplus(),
     deriv: (a) => a.neg().sigmoid().neg(),
     deriv2: sigmoidSlope,
+    link: "logit",
+    likelihood: { dispersion: "fixed", factor: 1 },
     traits: { strictlyConvex: true, lipschitz: true, universallyFisherConsistent: true },
   }),
 });
@@ -175,6 +177,7 @@ export const ZeroOneLoss = byAgreement({
     deriv: () => 0,
     deriv2: () => 0,
     kinks: { deriv: [0] },
+    flat: true,
     traits: { minimizable: true, nemitski: true, clipable: true, classCalibrated: true },
   }),
 });

@@ -36,6 +36,27 @@ export interface LossTraits {
   readonly universallyFisherConsistent: boolean;
 }
 
+/** The functions that take the mean of a target, or the probability of the positive class, to an output. */
+export const LINKS = ["identity", "log", "logit", "probit"] as const;
+
+/** How a loss is a negative log-likelihood. */
+export interface Likelihood {
+  /** Whether the spread of the targets is estimated from the residuals, or fixed by their mean as for Poisson counts. */
+  readonly dispersion: "estimated" | "fixed";
+  /** The loss is this many times the negative log-likelihood at a dispersion of 1, less terms in the target alone. */
+  readonly factor: number;
+}
+
+/** What a loss tells those who fit and predict with it. */
+export interface LossMeaning {
+  /** What its output is: the prediction itself, or the logarithm, logit or probit of the mean. */
+  readonly link: (typeof LINKS)[number];
+  /** Whether its slope is 0 wherever it has one, so that it can score a model but not train it. */
+  readonly flat: boolean;
+  /** Present if minimising it is maximum likelihood. */
+  readonly likelihood?: Likelihood;
+}
+
 /** The name of a trait. */
 export type Trait = keyof LossTraits;
 

@@ -7,6 +7,7 @@ import { L2DistLoss } from "./distance.ts";
 import { type About, checkParameters, entries, type Parameter } from "./entry.ts";
 import { definitionOf, type Loss, makeLoss } from "./loss.ts";
 import { L1HingeLoss } from "./margin.ts";
+import type { Likelihood } from "./traits.ts";
 
 interface Wrapper extends About {
   readonly parameters: readonly [Parameter];
@@ -28,7 +29,8 @@ function wrapper(entry: Wrapper): (loss: Loss, parameter: number) => Loss {
     const text = `${name}(${inner.text}, ${parameter})`;
     const cache = made.get(loss) ?? new Cache<Loss>(32);
     made.set(loss, cache);
-    return cache.get(text, () => makeLoss({ ...inner, name, text, ...entry.define(inner, parameter) }));
+    const onLogits = inner.onLogits && `${name}(${inner.onLogits}, ${parameter})`;
+    return cache.get(text, () => makeLoss({ ...inner, name, text, onLogits, ...entry.define(inner, parameter) }));
   };
   const example = (): Loss => create(entry.around(), entry.parameters[0].example);
   entries.set(create, { ...entry, family: "wrapper", example });
@@ -44,6 +46,9 @@ function eachTimes([value, deriv, deriv2]: Derivatives, times: Curve): Derivativ
   return [wrap(value), wrap(deriv), wrap(deriv2)];
 }
 
+const scaled = (likelihood: Likelihood | undefined, k: number): Likelihood | undefined =>
+  likelihood && Object.freeze({ ...likelihood, factor: k * likelihood.factor });
+
 /** k times a loss. */
 export const ScaledLoss: (loss: Loss, k: number) => Loss = wrapper({
   name: "ScaledLoss",
@@ -51,7 +56,8 @@ export const ScaledLoss: (loss: Loss, k: number) => Loss = wrapper({
   formula: "k·loss",
   choose: "To match another convention, such as r²/2, or to balance the terms of an objective. Every trait is kept.",
   around: L2DistLoss,
-  define: ({ binary, unary }, k) => ({
+  define: ({ binary, unary, likelihood }, k) => ({
+    likelihood: scaled(likelihood, k),
     binary: eachTimes(binary, (result) => result.mul(k)),
     unary: unary && eachTimes(unary, (result) => result.mul(k)),
   }),
@@ -64,7 +70,7 @@ export const WeightedMarginLoss: (loss: Loss, w: number) => Loss = wrapper({
   formula: "w·loss if t > 0, else (1 − w)·loss",
   choose: "When one class is rarer, or costlier to miss. It depends on the class, so it has no unary form.",
   around: L1HingeLoss,
-  define: ({ kind, text, binary, traits }, w) => {
+  define: ({ kind, text, binary, traits, likelihood }, w) => {
     if (kind !== "margin") {
       throw new TypeError(
         `WeightedMarginLoss: ${text} is not a margin loss, so it has no classes to weight. Use the option weights.`,
@@ -76,6 +82,7 @@ export const WeightedMarginLoss: (loss: Loss, w: number) => Loss = wrapper({
       // A target that is NaN stands for its own weight, so that a class of weight 0 does not hide it.
       binary: eachTimes(binary, (result, _, t) => scale(where(t.gt(0), w, where(t.lt(0), 1 - w, t)), result)),
       unary: undefined,
+      likelihood: isEven ? scaled(likelihood, w) : undefined,
       traits: Object.freeze({
         ...traits,
         symmetric: false,

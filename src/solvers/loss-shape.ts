@@ -58,7 +58,8 @@ function isFlat(loss: Loss, target: number): boolean {
 
 /** Refuses a loss that, for each of the targets, is flat wherever it has a slope at all. */
 export function checkSlope(op: string, loss: Loss, targets: readonly number[]): void {
-  if (loss.traits.convex || targets.length === 0 || !targets.every((target) => isFlat(loss, target))) return;
+  const seemsFlat = !loss.traits.convex && targets.length > 0 && targets.every((target) => isFlat(loss, target));
+  if (!loss.flat && !seemsFlat) return;
   throw new RangeError(
     `${op}: ${loss} has a slope of 0 everywhere, so nothing shows which way is better. Fit with a loss that stands ` +
       `in for it, such as LogitMarginLoss() or L2HingeLoss(), and score the result with ${loss}.`,
