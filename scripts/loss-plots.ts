@@ -1,6 +1,6 @@
 // The pictures of docs/losses.md, drawn from the losses themselves.
 
-import type { LossInfo } from "../src/losses/catalogue.ts";
+import type { LossInfo } from "../src/losses/catalogue/list.ts";
 import { definitionOf, type Loss } from "../src/losses/loss.ts";
 import { type Axis, chartsToSvg, type Series } from "../src/support/svg.ts";
 

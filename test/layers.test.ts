@@ -10,7 +10,7 @@ const CORE = LAYERS.slice(0, LAYERS.indexOf("blas"));
 /** What the parts outside the core may import beyond the public API and `support`. */
 const ALSO = {
   blas: ["kernels"],
-  symbolic: ["kernels", "tensor", "losses"],
+  symbolic: ["kernels", "tensor", "losses", "solvers"],
   cli: ["data/index.ts", "symbolic/index.ts"],
 };
 

@@ -2,9 +2,9 @@
 import { sameShape } from "../kernels/layout.ts";
 import { IDENTITY } from "../kernels/scalar/formula.ts";
 import { Aggregation } from "../losses/aggregate.ts";
+import { parseLoss } from "../losses/catalogue/parse.ts";
 import { gaussianNll } from "../losses/index.ts";
 import { isLoss } from "../losses/loss.ts";
-import { parseLoss } from "../losses/parse.ts";
 import { checkSlope } from "../solvers/loss-shape.ts";
 import { show } from "../support/errors.ts";
 import { checkTensor } from "../tensor/convert.ts";

@@ -9,7 +9,7 @@ import { map } from "../tensor/ops/elementwise.ts";
 import { fits, showShape } from "../tensor/shapes.ts";
 import type { Tensor } from "../tensor/tensor.ts";
 import { Aggregation, LOSS_OPTIONS, type LossOptions, lossInputs, type Out } from "./aggregate.ts";
-import type { About } from "./entry.ts";
+import type { About } from "./catalogue/entry.ts";
 import { outsOf, printingAs } from "./loss.ts";
 
 /** A loss over a class axis, which is the last. It gives one value for each position on the axes before it. */

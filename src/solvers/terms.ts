@@ -11,7 +11,7 @@ import { map } from "../tensor/ops/elementwise.ts";
 import type { Operand, Tensor } from "../tensor/tensor.ts";
 import type { Probe } from "./line-search.ts";
 import { hasDeriv2, isBounded } from "./loss-shape.ts";
-import { elements } from "./rows.ts";
+import { elements } from "./tall-matrix.ts";
 
 /** The slope and curvature of a softened loss. */
 type Softened = (output: Expr, target: Expr, width: Expr) => [slope: Expr, curvature: Expr];

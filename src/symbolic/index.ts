@@ -1,8 +1,8 @@
-export { type Evaluation, evaluateTree } from "./evaluate.ts";
-export { parseTree, type SavedTree } from "./json.ts";
-export type { Dataset } from "./objective-scorer.ts";
-export type { BinaryOperator, UnaryOperator } from "./operators.ts";
-export type { SearchOptions } from "./options.ts";
-export type { PrintOptions } from "./print.ts";
-export { type FrontEntry, type SearchResult, searchExpressions } from "./search.ts";
-export type { ExpressionTree } from "./tree.ts";
+export { type Evaluation, evaluateTree } from "./scoring/evaluate.ts";
+export type { Dataset } from "./scoring/objective-scorer.ts";
+export type { SearchOptions } from "./search/options.ts";
+export { type FrontEntry, type SearchResult, searchExpressions } from "./search/search.ts";
+export { parseTree, type SavedTree } from "./tree/json.ts";
+export type { BinaryOperator, UnaryOperator } from "./tree/operators.ts";
+export type { PrintOptions } from "./tree/print.ts";
+export type { ExpressionTree } from "./tree/tree.ts";

@@ -1,7 +1,7 @@
 // The script of a worker: it runs an iteration of its populations for each front that it is sent.
 import { parseLoss, setThreads } from "../index.ts";
-import { Problem } from "./problem.ts";
-import { type Assignment, localTeam, receive, type SentFinding, send } from "./team.ts";
+import { Problem } from "./search/problem.ts";
+import { type Assignment, localTeam, receive, type SentFinding, send } from "./search/team.ts";
 
 const { parentPort, workerData } = process.getBuiltinModule("node:worker_threads");
 const { plan, loss, foundings } = workerData as Assignment;

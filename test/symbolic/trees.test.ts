@@ -1,13 +1,13 @@
 import { compile, grad, Random, tensor } from "ndgrad";
 import { evaluateTree, parseTree } from "ndgrad/symbolic";
 import { describe, expect, test } from "vitest";
-import { readRows } from "../../src/symbolic/data.ts";
-import { featuresForSearch, withFitted } from "../../src/symbolic/evaluate.ts";
-import { Grammar } from "../../src/symbolic/grammar.ts";
-import { Mutator } from "../../src/symbolic/mutate.ts";
-import { OPERATOR_NAMES } from "../../src/symbolic/operators.ts";
-import { spreadFactors } from "../../src/symbolic/simplify.ts";
-import { constantsOf } from "../../src/symbolic/tree.ts";
+import { readRows } from "../../src/symbolic/scoring/data.ts";
+import { featuresForSearch, withFitted } from "../../src/symbolic/scoring/evaluate.ts";
+import { Grammar } from "../../src/symbolic/search/grammar.ts";
+import { Mutator } from "../../src/symbolic/search/mutate.ts";
+import { OPERATOR_NAMES } from "../../src/symbolic/tree/operators.ts";
+import { spreadFactors } from "../../src/symbolic/tree/simplify.ts";
+import { constantsOf } from "../../src/symbolic/tree/tree.ts";
 import { expectClose, fixture } from "../support.ts";
 
 /** A tree from nested arrays, such as ["+", "x0", 1]. */

@@ -1,0 +1,136 @@
+// Losses over a class axis, which is the last.
+import { lift, scale, where } from "../../kernels/scalar/expr.ts";
+import { Formula, IDENTITY } from "../../kernels/scalar/formula.ts";
+import { checkNumber, RULES } from "../../support/errors.ts";
+import { noGrad } from "../../tensor/context.ts";
+import { map } from "../../tensor/ops/elementwise.ts";
+import { bound } from "../../tensor/ops/reduce.ts";
+import { record } from "../../tensor/tape.ts";
+import type { Operand, Tensor } from "../../tensor/tensor.ts";
+import type { LossOptions } from "../aggregate.ts";
+import { type ClassLoss, overClasses } from "../class-axis.ts";
+
+/** The options of `softmaxCrossEntropy`. */
+export interface CrossEntropyOptions extends LossOptions {
+  /** The share of each target that is spread evenly over the classes: 0 by default. */
+  labelSmoothing?: number;
+}
+
+/** The options of `multiclassHinge`. */
+export interface HingeOptions extends LossOptions {
+  /** How far the right class should lead each other one: 1 by default. */
+  margin?: number;
+}
+
+const classAxisOf = (x: Tensor): number[] => [x.shape.length - 1];
+
+/** Each result of a formula, summed over the classes of its first operand. */
+function sumOverClasses(op: string, formula: Formula, first: Tensor, ...rest: Operand[]): Tensor[] {
+  return map(op, formula, [first, ...rest], { sum: classAxisOf(first) });
+}
+
+// Σ exp(z − top) is 1 + rest. Keeping the 1 apart keeps the digits of a confident prediction.
+const PARTS_OF_REST = new Formula(2, (z, top) => [z.sub(top).exp().sub(z.eq(top)), z.eq(top)]);
+const TARGET_TERMS = new Formula(3, (z, top, p) => [p, scale(p, top.sub(z))]);
+const BY_LOGIT = new Formula(6, (cotangent, z, top, p, mass, rest) =>
+  scale(cotangent, z.sub(top).exp().mul(mass).sub(p).sub(p.mul(rest)).div(rest.add(1))),
+);
+const BY_TARGET = new Formula(4, (cotangent, z, top, rest) => scale(cotangent, top.sub(z).add(rest.log1p())));
+
+/** −Σ p·ln softmax(z), as one node on the tape. */
+function crossEntropy(op: string, z: Tensor, p: Tensor): Tensor {
+  const top = bound("max", z, classAxisOf(z));
+  const restOf = (): Tensor => {
+    const [others, ties] = sumOverClasses(op, PARTS_OF_REST, z, top);
+    return others.add(ties.sub(1));
+  };
+  const value = noGrad(() => {
+    const [mass, gap] = sumOverClasses(op, TARGET_TERMS, z, top, p);
+    return gap.add(mass.mul(restOf().log1p()));
+  });
+  const backward = (cotangent: Tensor, needed: readonly boolean[]): (Tensor | null)[] => {
+    const rest = restOf();
+    return [
+      needed[0] ? map(op, BY_LOGIT, [cotangent, z, top, p, ...sumOverClasses(op, IDENTITY, p), rest])[0] : null,
+      needed[1] ? map(op, BY_TARGET, [cotangent, z, top, rest])[0] : null,
+    ];
+  };
+  return record(op, value, [z, p], backward, [z, p]);
+}
+
+/** The cross-entropy of softmax(logits) against class indices, or against probabilities shaped like the logits. */
+export const softmaxCrossEntropy: ClassLoss<CrossEntropyOptions> = overClasses({
+  name: "softmaxCrossEntropy",
+  output: "logits",
+  targets: ["class indices", "probabilities"],
+  options: { labelSmoothing: "the share of each target that is spread evenly over the classes, 0 by default" },
+  formula: "−Σ tⱼ·ln softmax(o)ⱼ",
+  choose: "The default for three classes or more. Leave the softmax out of the model.",
+  values: (op, logits, target, { labelSmoothing = 0 }: CrossEntropyOptions) => {
+    const spread = checkNumber(op, "labelSmoothing", labelSmoothing, RULES.fraction);
+    const classes = logits.shape[logits.shape.length - 1];
+    return crossEntropy(op, logits, spread === 0 ? target : target.mul(1 - spread).add(spread / classes));
+  },
+});
+
+const P_LOG_P = new Formula(1, (p) => scale(p, p.log()));
+
+/** KL(target ‖ softmax(output)). The output holds log-probabilities or logits, and the target probabilities. */
+export const klDivergence: ClassLoss = overClasses({
+  name: "klDivergence",
+  output: "log-probabilities or logits",
+  targets: ["class indices", "probabilities"],
+  formula: "Σ tⱼ·(ln tⱼ − ln softmax(o)ⱼ)",
+  choose: "To match a distribution, as in distillation. It is the cross-entropy less its lowest possible value.",
+  values: (op, logits, target) => crossEntropy(op, logits, target).add(sumOverClasses(op, P_LOG_P, target)[0]),
+});
+
+const CHOSEN = new Formula(2, (score, isRight) => scale(isRight, score));
+const VIOLATION = new Formula(4, (score, isRight, rightScore, margin) =>
+  scale(lift(1).sub(isRight), score.sub(rightScore).add(margin).relu()),
+);
+
+/** The mean over the classes of how far each wrong one intrudes on the margin of the right one. */
+export const multiclassHinge: ClassLoss<HingeOptions> = overClasses({
+  name: "multiclassHinge",
+  output: "scores",
+  targets: ["class indices"],
+  options: { margin: "how far the right class should lead each other one, 1 by default" },
+  formula: "Σ over j ≠ t of max(0, margin − oₜ + oⱼ), divided by the number of classes",
+  choose: "A support vector machine for several classes, when you need no probabilities.",
+  values: (op, scores, isRight, { margin = 1 }: HingeOptions) => {
+    checkNumber(op, "margin", margin, RULES.nonNegative);
+    const [rightScore] = sumOverClasses(op, CHOSEN, scores, isRight);
+    return sumOverClasses(op, VIOLATION, scores, isRight, rightScore, margin)[0].div(
+      scores.shape[scores.shape.length - 1],
+    );
+  },
+});
+
+const SHRUNK = new Formula(2, (x, largest) => where(largest.eq(0), 0, x.div(largest)));
+const SQUARE = new Formula(1, (x) => x.square());
+const SQUARED_GAP = new Formula(4, (a, aSquared, b, bSquared) =>
+  a.div(aSquared.sqrt()).sub(b.div(bSquared.sqrt())).square(),
+);
+const HALF_OR_ONE = new Formula(3, (gap, aSquared, bSquared) => where(aSquared.mul(bSquared).eq(0), 1, gap.div(2)));
+
+/** A vector scaled so that its squares neither overflow nor underflow, and the sum of those. */
+function direction(op: string, x: Tensor): [vector: Tensor, squaredLength: Tensor] {
+  const [vector] = map(op, SHRUNK, [x, bound("max", x.detach().abs(), classAxisOf(x))]);
+  return [vector, sumOverClasses(op, SQUARE, vector)[0]];
+}
+
+/** 1 − the cosine of the angle between two vectors, and 1 if either is zero. */
+export const cosineDistance: ClassLoss = overClasses({
+  name: "cosineDistance",
+  output: "vectors",
+  targets: ["vectors"],
+  formula: "1 − o·t/(‖o‖·‖t‖), and 1 if either is zero",
+  choose: "For embeddings, whose direction matters and whose length does not.",
+  values: (op, output, target) => {
+    // Half the squared distance between the unit vectors is the same number, and keeps the digits of a small angle.
+    const [a, b] = [direction(op, output), direction(op, target)];
+    const [gap] = sumOverClasses(op, SQUARED_GAP, ...a, ...b);
+    return map(op, HALF_OR_ONE, [gap, a[1], b[1]])[0];
+  },
+});

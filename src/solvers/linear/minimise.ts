@@ -1,0 +1,122 @@
+// How a linear problem is solved. Plain Newton steps come first. Where they fail, at kinks, at the edge of a domain or
+// far out on a loss's straight part, Newton's method follows the minimum of a softened loss as the softening shrinks.
+import { L1DistLoss, LogitMarginLoss } from "../../losses/index.ts";
+import { addScaled, dot, largest, rescale, typicalSize } from "../algebra.ts";
+import { isBounded, isConvex, neutralOutput } from "../loss-shape.ts";
+import { CONVERGED, FLAT, SEPARABLE, type Verdict } from "../solution.ts";
+import { Terms } from "../terms.ts";
+import { LinearProblem } from "./linear-problem.ts";
+import { descend, isEndless, NOT_FINITE, type Search, STALLED } from "./newton.ts";
+
+/** The minimum at one width of softening. */
+interface Station {
+  readonly point: Float64Array;
+  readonly width: number;
+}
+
+/** The narrowest softening, as a share of the outputs' size. */
+const NARROWEST = 1e-11;
+/** The first and last weight of the barrier at the edges of a domain. */
+const STRONGEST = 0.1;
+const WEAKEST = 1e-9;
+
+/** Moves a problem to its minimum. With `rough`, a point near it will do. */
+export function* minimise(problem: LinearProblem, rough = false): Search<Verdict> {
+  const { loss, targets } = problem.terms;
+  if (problem.point.length === 0) return CONVERGED;
+  const convex = isConvex(loss, targets[0]);
+  if (loss.kind === "general") startAtConstant(problem);
+  else if (!convex) yield* startRobustly(problem);
+  else if (loss.kind === "distance") problem.point = problem.project(targets);
+  if (!Number.isFinite(problem.value())) {
+    if (!isBounded(loss)) return NOT_FINITE;
+    throw new RangeError(`fitLinear: found no start with every output in the domain of ${loss}. Allow an intercept.`);
+  }
+  if (isBounded(loss)) return yield* followPath(problem, STRONGEST, () => WEAKEST);
+
+  const verdict = yield* convex ? descend(problem, 0, 40, 3) : descend(problem, 0, 400);
+  if (verdict === CONVERGED && !convex) return judgeFlatSpot(problem);
+  if (verdict !== STALLED) return verdict;
+  const narrowest = (): number => Math.max(NARROWEST * problem.size, rough ? 1e-2 * spread(problem) : 0);
+  // A wide softening would blur a loss that is not convex into another, with other minima.
+  if (!convex) return yield* followPath(problem, spread(problem) / 100, narrowest);
+  // A penalty may pull the outputs all the way to 0, however well they fit now.
+  return yield* followPath(problem, Math.max(spread(problem), (problem.l2 > 0 ? 1 : 1e-7) * problem.size), narrowest);
+}
+
+/** The best constant output, which a loss with a link, such as Poisson's, would take many steps to reach. */
+function startAtConstant(problem: LinearProblem): void {
+  const { loss, targets } = problem.terms;
+  const ones = problem.project(new Float64Array(targets.length).fill(1));
+  problem.point = rescale(ones.slice(), neutralOutput(loss));
+  if (isBounded(loss)) return;
+  const { gradient, slopes } = problem.local(0);
+  problem.advance(problem.direction(rescale(ones, -Math.sign(dot(gradient, ones)))), 0, { flatness: 1e-4, slopes });
+}
+
+/** A convex fit that outliers cannot drag far. */
+function* startRobustly(problem: LinearProblem): Search<void> {
+  const { loss, targets, weights } = problem.terms;
+  const byResidual = loss.kind === "distance";
+  const terms = new Terms(byResidual ? L1DistLoss() : LogitMarginLoss(), targets, weights);
+  // An l2 that suits one loss of the residual may swamp another.
+  const convex = new LinearProblem(problem.basis, terms, byResidual ? 0 : problem.l2);
+  for (const _ of minimise(convex, true)) {
+    problem.point = convex.point;
+    yield;
+  }
+  problem.point = convex.point;
+}
+
+/** Where a loss that is not convex has no gradient, it may only have levelled off. */
+function judgeFlatSpot(problem: LinearProblem): Verdict {
+  const { pull, curvatures } = problem.local(0);
+  if (pull === 0 && largest(curvatures) === 0 && problem.value() !== 0) return FLAT;
+  const canGrow = problem.l2 === 0 && problem.terms.loss.kind === "margin";
+  return canGrow && isEndless(problem, problem.outputs, 0.1) ? SEPARABLE : CONVERGED;
+}
+
+/** Follows the minimum from a wide softening down to the narrowest, and from there on to none. */
+function* followPath(problem: LinearProblem, widest: number, narrowest: () => number): Search<Verdict> {
+  const start = problem.point;
+  const path: Station[] = [];
+  let width = Math.max(widest, narrowest());
+  let shrink = 0.1;
+  for (;;) {
+    const search = descend(problem, width, 100 + 10 * start.length);
+    let [state, count] = [search.next(), 0];
+    for (; !state.done; state = search.next(), count++) yield;
+    // Rounding may take over a little before the end.
+    if (state.value === STALLED && path[0]?.width <= 2e4 * narrowest()) break;
+    if (state.value !== CONVERGED) return state.value;
+    path.unshift({ point: problem.point, width });
+    if (width <= 2 * narrowest()) break;
+    shrink = count <= 1 ? Math.max(1e-3, shrink / 10) : 0.1;
+    width = Math.max(width * shrink, narrowest());
+    problem.advance(problem.direction(onward(path, width)), width);
+  }
+  moveIfBetter(problem, start);
+  moveIfBetter(problem, addScaled(onward(path, 0), 1, path[0].point));
+  return CONVERGED;
+}
+
+/**
+ * The change that continues the path's last stretch to another width. Once it is settled which observations sit at a
+ * kink, the path is a straight line, so this leads to the exact minimum.
+ */
+function onward([last, before]: readonly Station[], width: number): Float64Array {
+  if (!before) return new Float64Array(last.point.length);
+  return rescale(addScaled(last.point.slice(), -1, before.point), (last.width - width) / (before.width - last.width));
+}
+
+function moveIfBetter(problem: LinearProblem, point: Float64Array): void {
+  const [before, value] = [problem.point, problem.value()];
+  problem.point = point;
+  if (!(problem.value() <= value + 1e-15 * Math.abs(value))) problem.point = before;
+}
+
+/** How far the outputs may be from the features of the loss, such as its kinks. */
+function spread({ terms, outputs, unit, size }: LinearProblem): number {
+  if (terms.loss.kind === "distance") return typicalSize(addScaled(outputs.slice(), -1, terms.targets)) ?? 0;
+  return terms.loss.kind === "margin" ? unit : size;
+}

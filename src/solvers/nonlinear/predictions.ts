@@ -1,0 +1,78 @@
+// A user's `predict` as a function of plain arrays, with its Jacobian.
+import { linearize } from "../../autodiff/transforms.ts";
+import { type Shape, sameShape } from "../../kernels/layout.ts";
+import { context, withRecording } from "../../tensor/context.ts";
+import { checkTensor } from "../../tensor/convert.ts";
+import { build, wrap } from "../../tensor/execute.ts";
+import { constant } from "../../tensor/ops/elementwise.ts";
+import { showShape } from "../../tensor/shapes.ts";
+import { ancestors } from "../../tensor/tape.ts";
+import type { Tensor } from "../../tensor/tensor.ts";
+import { Rows } from "../tall-matrix.ts";
+
+const OP = "gaussNewton";
+
+/** The chosen elements of what `predict` returns. */
+export class Predictions {
+  readonly #predict: (params: Tensor) => Tensor;
+  readonly #shape: Shape;
+  readonly #chosen: Int32Array;
+
+  constructor(predict: (params: Tensor) => Tensor, shape: Shape, chosen: Int32Array) {
+    this.#predict = predict;
+    this.#shape = shape;
+    this.#chosen = chosen;
+  }
+
+  /** Their values. */
+  at(x: Float64Array): Float64Array {
+    const all = withRecording(false, () => this.#call(wrap(x.slice(), [x.length])).toTypedArray());
+    const chosen = new Float64Array(this.#chosen.length);
+    for (let i = 0; i < chosen.length; i++) chosen[i] = all[this.#chosen[i]];
+    return chosen;
+  }
+
+  /**
+   * Their derivatives. A backward pass is the linear map u ↦ Jᵀu, so pulling a unit vector back through that pass
+   * gives a column of J: one pass per parameter, however many observations there are.
+   */
+  jacobian(x: Float64Array): Rows {
+    const [count, width] = [this.#chosen.length, x.length];
+    const data = new Float64Array(count * width);
+    const fill = (_: Tensor, pullColumn: (unit: Tensor) => Tensor[]): void => {
+      for (let j = 0; j < width; j++) {
+        const column = pullColumn(build(OP, "float64", [width], (unit) => unit.fill(1, j, j + 1)))[0].toTypedArray();
+        for (let i = 0; i < count; i++) data[i * width + j] = column[this.#chosen[i]];
+      }
+    };
+    const transpose = (y: Tensor, pullback: (u: Tensor) => Tensor[]): void =>
+      linearize(OP, (u: Tensor) => pullback(u)[0], constant(1, y.dtype, y.shape), fill);
+    withRecording(false, () => linearize(OP, (params) => this.#follow(params), wrap(x.slice(), [width]), transpose));
+    return new Rows(data, count, width);
+  }
+
+  #call(params: Tensor): Tensor {
+    const result = this.#predict(params);
+    checkTensor(OP, "what predict returns", result);
+    if (sameShape(result.shape, this.#shape)) return result;
+    throw new RangeError(
+      `${OP}: predict gave shape ${showShape(result.shape)} but targets has shape ${showShape(this.#shape)}. Reshape one of them.`,
+    );
+  }
+
+  /** A call that must stay on the tape, since a Jacobian with a part missing would lead to a wrong answer. */
+  #follow(params: Tensor): Tensor {
+    const escapes = context.escapes;
+    const result = this.#call(params);
+    if (context.escapes > escapes) {
+      throw new Error(
+        `${OP}: predict read its parameters as numbers, which the tape cannot follow. Take one with ` +
+          "params.slice(0, i, i + 1) and compute with tensor ops. To only look at a value, detach() it first.",
+      );
+    }
+    if (ancestors(result, new Set([params])).includes(params)) return result;
+    throw new Error(
+      `${OP}: what predict returns does not depend on its argument. Compute it from the parameters with tensor ops.`,
+    );
+  }
+}
