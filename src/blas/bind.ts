@@ -3,6 +3,7 @@
 import { ARRAYS, type DType } from "../kernels/dtype.ts";
 import { BLAS_ARGUMENTS, type Blas, type Gemm, isLarge } from "../kernels/product/blas.ts";
 import { scripted } from "../kernels/wasm/kernel.ts";
+import { Limits } from "../kernels/wasm/limits.ts";
 import { getThreads } from "../kernels/wasm/pool.ts";
 
 type Library = ReturnType<typeof import("koffi").load>;
@@ -44,13 +45,16 @@ function onArrays(library: Library, prototypes: Prototypes): Gemm {
   const gemm = { float32: library.func(prototypes.float32), float64: library.func(prototypes.float64) };
   const setNativeThreads = optional(library, "void openblas_set_num_threads(int)");
   setNativeThreads?.(1);
+  // OpenBLAS ends the process, or tries forever, when it cannot have a thread or its buffer.
+  let affordable: number | undefined;
 
   return (sizes, left, right) => {
     const { dtype, rows, steps, columns } = sizes;
     const [opA, opB] = [left, right].map(({ transposed }) => (transposed ? TRANSPOSED : AS_IS));
     const setThreads = isLarge(sizes) ? setNativeThreads : undefined;
     return (a, b, c) => {
-      setThreads?.(getThreads());
+      if (setThreads) affordable ??= 1 + new Limits().workers();
+      setThreads?.(Math.min(getThreads(), affordable ?? 1));
       gemm[dtype](ROW_MAJOR, opA, opB, rows, columns, steps, 1, a, left.leading, b, right.leading, 0, c, columns);
       setThreads?.(1);
     };

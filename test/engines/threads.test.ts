@@ -20,6 +20,8 @@ describe.runIf(process.getBuiltinModule)("the bits of a result are those of one 
     ["5 threads", true],
     ["a worker throws", true],
     ["a worker dies", true],
+    ["a lost worker writes on", true],
+    ["5 threads, of which 2 start", true],
     ["no workers", false],
     ["no shared memory", false],
   ])("%s", (condition, shared) => expect(train(condition)).toEqual({ hashes: alone.hashes, shared }));

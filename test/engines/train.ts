@@ -19,6 +19,33 @@ if (condition === "no shared memory") delete globalThis.SharedArrayBuffer;
 if (condition === "no workers") withWorker(undefined);
 if (condition === "a worker throws") withWorker(rewritten("throw new Error()"));
 if (condition === "a worker dies") withWorker(rewritten("process.exit()"));
+if (condition === "a lost worker writes on") {
+  // It stalls in a task, and when told to end it overwrites all of its memory instead, again and again.
+  const TOLD = 40;
+  const scribble = `Atomics.wait(board, ${TOLD}, 0); for (;;) { heap.fill(-1); Atomics.wait(board, ${TOLD}, 1, 1); }`;
+  withWorker(
+    class extends rewritten(scribble) {
+      constructor(source, options) {
+        super(source, options);
+        this.terminate = () => {
+          Atomics.store(options.workerData.board, TOLD, 1);
+          Atomics.notify(options.workerData.board, TOLD);
+        };
+      }
+    },
+  );
+}
+if (condition === "5 threads, of which 2 start") {
+  let started = 0;
+  withWorker(
+    class extends threads.Worker {
+      constructor(source, options) {
+        if (started++ > 0) throw new Error("EAGAIN");
+        super(source, options);
+      }
+    },
+  );
+}
 
 // A task that the calling thread did not take itself went to a worker.
 let untaken = 0;

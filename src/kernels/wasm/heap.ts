@@ -1,11 +1,15 @@
 // The one WebAssembly memory. It never owns a tensor: it is scratch space, and a cache for whoever used it last.
 import { ARRAYS, BYTES, type DType, type FloatArray, gigabytes } from "../dtype.ts";
 import { Assembler, TYPE } from "./assembler.ts";
+import { Limits, SPARE_BYTES } from "./limits.ts";
 import { Simd } from "./simd.ts";
 
 const PAGE = 65536;
 const MAX_PAGES = 65536;
 const CACHE_LINE = 64;
+
+/** The address space that V8 reserves for a memory: 4 GiB, and guard regions around them. */
+const RESERVED_BYTES = 10 * 2 ** 30;
 
 /** The address of a cache line that any kernel may write to, and that holds nothing. */
 export const SINK = 0;
@@ -35,21 +39,24 @@ export class Arena {
 
 /** The memory, with typed arrays over all of it. */
 export class Heap {
-  readonly memory: WebAssembly.Memory;
+  memory: WebAssembly.Memory;
   /** Whether workers can share it. */
   readonly shared: boolean;
   /** Whoever's data lies above the tiles. */
   owner: unknown;
   arrays!: Record<DType, FloatArray> & { int32: Int32Array };
+  /** Why it may no longer be used, if so. */
+  #failure: Error | undefined;
 
   constructor(shared: boolean) {
-    this.memory = new WebAssembly.Memory({ initial: TILE_BYTES / PAGE + 1, maximum: MAX_PAGES, shared });
+    this.memory = newMemory(TILE_BYTES / PAGE + 1, shared);
     this.shared = shared;
     this.#refresh();
   }
 
   /** Makes the heap reach `top`. */
   reserve(top: number, op: string): void {
+    if (this.#failure) throw this.#failure;
     const missing = Math.ceil((top + CACHE_LINE - this.arrays.int32.byteLength) / PAGE);
     if (missing > 0) {
       try {
@@ -65,6 +72,25 @@ export class Heap {
     }
   }
 
+  /** Moves the contents to a new memory, out of reach of the workers that share the present one. */
+  relocate(): void {
+    const { int32 } = this.arrays;
+    try {
+      this.memory = newMemory(int32.byteLength / PAGE, this.shared);
+    } catch (cause) {
+      heap = null;
+      this.owner = undefined;
+      this.#failure = new Error(
+        "A worker thread stopped answering and could still write to WebAssembly's memory, and there is no address space " +
+          "for another. Repeat the operation, compiling it anew: it will run in JavaScript. setThreads(1) avoids workers.",
+        { cause },
+      );
+      throw this.#failure;
+    }
+    this.#refresh();
+    this.arrays.int32.set(int32);
+  }
+
   #refresh(): void {
     const { buffer } = this.memory;
     this.arrays = {
@@ -75,9 +101,16 @@ export class Heap {
   }
 }
 
+/** Throws if there is no room for a memory, or if it would leave the process too little to go on with. */
+function newMemory(pages: number, shared: boolean): WebAssembly.Memory {
+  const left = new Limits().addressSpace() - RESERVED_BYTES;
+  if (left > -SPARE_BYTES && left < SPARE_BYTES) throw new RangeError("too little address space would be left");
+  return new WebAssembly.Memory({ initial: pages, maximum: MAX_PAGES, shared });
+}
+
 let heap: Heap | null | undefined;
 
-/** The heap, made at first use; null where the engine has no WebAssembly SIMD. */
+/** The heap, made at first use; null where the engine has no WebAssembly SIMD, or no room for it. */
 export function getHeap(): Heap | null {
   if (heap === undefined) heap = (typeof SharedArrayBuffer === "function" ? tryHeap(true) : null) ?? tryHeap(false);
   return heap;

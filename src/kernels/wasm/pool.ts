@@ -2,6 +2,7 @@
 // never waits for a worker to start or to wake, only for a task that one has begun.
 import type { Heap } from "./heap.ts";
 import type { Kernel } from "./kernel.ts";
+import { Limits } from "./limits.ts";
 import { coreCount, spawn, type Thread } from "./spawn.ts";
 import { CELL } from "./worker.ts";
 
@@ -27,7 +28,7 @@ const PATIENCE_MILLISECONDS = 2000;
 class WorkerLost extends Error {}
 
 let wanted: number | undefined;
-let pool: { board: Int32Array; bytes: Uint8Array; threads: Thread[] } | undefined;
+let pool: { board: Int32Array; bytes: Uint8Array; threads: Set<Thread> } | undefined;
 let broken = false;
 let timeAlone = 0;
 
@@ -41,13 +42,16 @@ export function setThreads(count: number): void {
   broken = false;
 }
 
-/** The number of threads that large operations may use: by default the machine's cores, up to 8. */
+/** The number of threads that large operations may use: by default the cores to be had, up to 8. */
 export function getThreads(): number {
   wanted ??= Math.min(coreCount(), DEFAULT_THREADS);
-  return broken ? 1 : wanted;
+  return broken ? 1 : pool ? 1 + pool.threads.size : wanted;
 }
 
-/** Runs `work`, and runs it again on one thread if a worker failed it. It must restore whatever its tasks overwrite. */
+/**
+ * Runs `work`, and runs it again on one thread if a worker failed it. It must restore whatever its tasks overwrite. The
+ * heap may have new `arrays` by then.
+ */
 export function surviveWorkers<T>(work: () => T): T {
   try {
     return work();
@@ -61,23 +65,32 @@ export function surviveWorkers<T>(work: () => T): T {
 export function runJob(heap: Heap, job: Job): void {
   if (!pool && timeAlone >= WORTH_STARTING_MILLISECONDS && heap.shared && getThreads() > 1) start(heap);
   const began = performance.now();
-  if (!pool || !post(pool.board, pool.bytes, heap, job)) {
+  if (!pool?.threads.size || !post(pool.board, pool.bytes, heap, job)) {
     for (let task = 0; task < job.count; task++) job.runTask(task);
     timeAlone += performance.now() - began;
     return;
   }
   const { board } = pool;
-  for (let open = Atomics.load(board, CELL.open); open !== 0; open = Atomics.load(board, CELL.open)) {
-    const task = open >> 16;
-    if (Atomics.compareExchange(board, CELL.open, open, task + 1 === (open & 0xffff) ? 0 : open + 0x10000) === open) {
-      job.runTask(task);
-      Atomics.sub(board, CELL.unfinished, 1);
+  let isOver = false;
+  try {
+    for (let open = Atomics.load(board, CELL.open); open !== 0; open = Atomics.load(board, CELL.open)) {
+      const task = open >> 16;
+      if (Atomics.compareExchange(board, CELL.open, open, task + 1 === (open & 0xffff) ? 0 : open + 0x10000) === open) {
+        job.runTask(task);
+        Atomics.sub(board, CELL.unfinished, 1);
+      }
+    }
+    isOver = finishes(board, began);
+  } finally {
+    // A worker that is told to end may first go on with its task, at any later time. It is left the old memory.
+    if (!isOver) {
+      giveUp();
+      heap.relocate();
     }
   }
-  if (!finishes(board, began) || Atomics.load(board, CELL.failed) !== 0) {
-    giveUp();
-    throw new WorkerLost();
-  }
+  if (isOver && Atomics.load(board, CELL.failed) === 0) return;
+  giveUp();
+  throw new WorkerLost();
 }
 
 /** Puts a job on the board, if it fits. Workers read it only after taking a task, so never while it changes. */
@@ -111,13 +124,19 @@ function finishes(board: Int32Array, began: number): boolean {
   return false;
 }
 
+/** Starts as many of the wanted workers as can be had. Limits are read first, since Node aborts on running into some. */
 function start({ memory }: Heap): void {
-  const buffer = new SharedArrayBuffer(BOARD_BYTES);
-  pool = { board: new Int32Array(buffer), bytes: new Uint8Array(buffer), threads: [] };
+  const count = Math.min(getThreads() - 1, new Limits().workers());
+  const threads = new Set<Thread>();
   try {
-    while (pool.threads.length < getThreads() - 1) pool.threads.push(spawn({ memory, board: pool.board }, giveUp));
+    const buffer = new SharedArrayBuffer(BOARD_BYTES);
+    pool = { board: new Int32Array(buffer), bytes: new Uint8Array(buffer), threads };
+    while (threads.size < count) {
+      const thread: Thread = spawn({ memory, board: pool.board }, () => threads.delete(thread));
+      threads.add(thread);
+    }
   } catch {
-    giveUp();
+    if (threads.size === 0) giveUp();
   }
 }
 

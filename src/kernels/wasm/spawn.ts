@@ -1,4 +1,5 @@
 // Starting a worker in Node or in a browser, without importing anything of either.
+import { builtin, Limits } from "./limits.ts";
 import { WORKER_SOURCE } from "./worker.ts";
 
 /** A running worker. */
@@ -6,18 +7,14 @@ export interface Thread {
   terminate(): unknown;
 }
 
-/** A module of Node's, where there is one and it can be had without an import. */
-function builtin<T>(name: string): T | undefined {
-  return globalThis.process?.getBuiltinModule?.(name) as T | undefined;
-}
+/** A worker's JavaScript is a few lines. V8 would reserve 512 MB of address space for its code, or abort. */
+const CODE_RANGE_MEGABYTES = 16;
 
-/** The number of threads that the machine runs at once. */
-export function coreCount(): number {
-  return (
-    builtin<typeof import("node:os")>("node:os")?.availableParallelism() ??
-    globalThis.navigator?.hardwareConcurrency ??
-    1
-  );
+/** The number of threads that can run at once: the machine's cores, or the whole cores in a container's quota. */
+export function coreCount(limits = new Limits()): number {
+  const cores =
+    builtin<typeof import("node:os")>("node:os")?.availableParallelism() ?? globalThis.navigator?.hardwareConcurrency;
+  return Math.max(1, Math.min(cores ?? 1, Math.floor(limits.cpuQuota())));
 }
 
 /** Starts a worker that never keeps the process alive. Throws where there are no workers or no shared memory. */
@@ -25,7 +22,8 @@ export function spawn(message: { memory: WebAssembly.Memory; board: Int32Array }
   const node = builtin<typeof import("node:worker_threads")>("node:worker_threads");
   if (node) {
     const source = `(${WORKER_SOURCE})(process.getBuiltinModule("node:worker_threads").workerData)`;
-    const worker = new node.Worker(source, { eval: true, workerData: message, execArgv: [], env: {} });
+    const resourceLimits = { codeRangeSizeMb: CODE_RANGE_MEGABYTES };
+    const worker = new node.Worker(source, { eval: true, workerData: message, execArgv: [], env: {}, resourceLimits });
     worker.on("error", onError).unref();
     return worker;
   }
