@@ -16,6 +16,7 @@ await build({
   input: Object.fromEntries(ENTRIES.map((entry) => [entry, `./src/${entry}.ts`])),
   external: (id, _, isResolved) => !isResolved && !id.startsWith("."),
   platform: "neutral",
+  transform: { define: { BUILT_WORKER: JSON.stringify("#ndgrad-symbolic-worker") } },
   output: {
     dir,
     cleanDir: true,

@@ -1,6 +1,6 @@
 // All there is to an elementwise loss, and how it comes from three formulas: they are chained as each other's derivatives.
 import { derivative } from "../kernels/scalar/derivative.ts";
-import { call, type Expr, type ScalarOp, type Term, where } from "../kernels/scalar/expr.ts";
+import { call, type Expr, type ExprFn, type ScalarOp, type Term, where } from "../kernels/scalar/expr.ts";
 import { Formula } from "../kernels/scalar/formula.ts";
 import { type DomainRule, INTERVALS, type LossDomain, NONZERO_LABEL, rulesOf } from "./domain.ts";
 import { completeTraits, type Kinks, type LossMeaning, type LossTraits, smoothness } from "./traits.ts";
@@ -8,11 +8,8 @@ import { completeTraits, type Kinks, type LossMeaning, type LossTraits, smoothne
 /** What a loss is a function of: the residual, the agreement, or output and target. */
 export type LossKind = "distance" | "margin" | "general";
 
-/** An expression of one argument, or of an output and a target. */
-export type Curve = (...args: Expr[]) => Expr;
-
 /** A value with its first and second derivative by the first argument. */
-export type Derivatives = readonly [value: Curve, deriv: Curve, deriv2: Curve];
+export type Derivatives = readonly [value: ExprFn, deriv: ExprFn, deriv2: ExprFn];
 
 /** A loss, before it is made callable. */
 export interface LossDefinition extends LossMeaning {
@@ -36,22 +33,33 @@ export interface LossDefinition extends LossMeaning {
   readonly encode?: (output: unknown, target: unknown) => unknown[];
 }
 
-/** A formula of the residual, of the agreement, or of (output, target). */
-export type Build = (x: Expr, target: Expr) => Term;
+/** A loss of your own. Its functions take the residual, the agreement, or (output, target), as `kind` says. */
+export interface CustomLoss<In, Result = In> extends Partial<LossMeaning> {
+  /** The name that errors and `String(loss)` give. */
+  name: string;
+  /** "distance" for a function of output − target, "margin" for one of output · target, or "general". */
+  kind: LossKind;
+  value: (x: In, target: In) => Result;
+  /** The derivative by the first argument. */
+  deriv?: (x: In, target: In) => Result;
+  /** The second derivative by the first argument. */
+  deriv2?: (x: In, target: In) => Result;
+  /** What you know to be true of it. What follows from that is filled in. */
+  traits?: Partial<LossTraits>;
+  /** Where its derivatives jump. Giving this declares that it is twice differentiable everywhere else. */
+  kinks?: Partial<Kinks>;
+  /** The outputs and targets that it accepts; by default all. */
+  domain?: Partial<LossDomain>;
+}
 
-/** What is written down for a loss. A formula is first called when it is needed. */
-export interface Description extends Partial<LossMeaning> {
-  readonly value: Build;
-  readonly deriv: Build;
-  readonly deriv2: Build;
+/** What `define` takes: a loss written in expressions, with both derivatives. Each is first called when it is needed. */
+export interface WrittenLoss
+  extends Omit<CustomLoss<Expr, Term>, "name" | "kind">,
+    Pick<LossDefinition, "onLogits" | "encode"> {
+  deriv: WrittenLoss["value"];
+  deriv2: WrittenLoss["value"];
   /** The derivative of a general loss by its target, where differentiating `value` would lose digits. */
-  readonly byTarget?: Build;
-  readonly traits?: Partial<LossTraits>;
-  /** With these, the loss is known to be twice differentiable everywhere else. */
-  readonly kinks?: Partial<Kinks>;
-  readonly domain?: Partial<LossDomain>;
-  readonly onLogits?: string;
-  readonly encode?: LossDefinition["encode"];
+  byTarget?: WrittenLoss["value"];
 }
 
 /** A function that gives what `create` gave when it was first called. */
@@ -64,7 +72,7 @@ export function lazy<T>(create: () => T): () => T {
 }
 
 /** A formula as one op that gives NaN for NaN. Those of its derivatives that are not given come from the formula. */
-function asOp(arity: number, build: Build, given: readonly (Curve | undefined)[] = []): Curve {
+function asOp(arity: number, build: WrittenLoss["value"], given: readonly (ExprFn | undefined)[] = []): ExprFn {
   const op = lazy((): ScalarOp => {
     const formula = new Formula(arity, build);
     const automatic = (i: number, args: Expr[]): Expr =>
@@ -79,7 +87,7 @@ function asOp(arity: number, build: Build, given: readonly (Curve | undefined)[]
   return (...args) => call(op(), ...args.slice(0, arity));
 }
 
-function chain(arity: number, { value, deriv, deriv2, byTarget }: Description): Derivatives {
+function chain(arity: number, { value, deriv, deriv2, byTarget }: WrittenLoss): Derivatives {
   const second = asOp(arity, deriv2);
   const first = asOp(arity, deriv, [second]);
   return [asOp(arity, value, [first, byTarget && asOp(arity, byTarget)]), first, second];
@@ -91,12 +99,12 @@ export function argumentsOf(kind: LossKind, output: Expr, target: Expr): Expr[] 
   return [kind === "distance" ? output.sub(target) : output.mul(target)];
 }
 
-/** The curves of a kind of loss, by (output, target). */
-function byOutputAndTarget(kind: LossKind, curves: Derivatives): Derivatives {
-  const [value, deriv, deriv2] = curves.map(
-    (curve): Curve =>
+/** The functions of a kind of loss, by (output, target). */
+function byOutputAndTarget(kind: LossKind, fns: Derivatives): Derivatives {
+  const [value, deriv, deriv2] = fns.map(
+    (fn): ExprFn =>
       (o, t) =>
-        curve(...argumentsOf(kind, o, t)),
+        fn(...argumentsOf(kind, o, t)),
   );
   if (kind !== "margin") return [value, deriv, deriv2];
   // The chain rule brings in the target. Adding 0 turns −0 into 0.
@@ -104,14 +112,14 @@ function byOutputAndTarget(kind: LossKind, curves: Derivatives): Derivatives {
 }
 
 /** The definition of a loss of the given kind. */
-export function define(kind: LossKind, name: string, text: string, description: Description): LossDefinition {
-  const { kinks, traits, link = "identity", flat = false, likelihood, onLogits, encode } = description;
-  const curves = chain(kind === "general" ? 2 : 1, description);
+export function define(kind: LossKind, name: string, text: string, written: WrittenLoss): LossDefinition {
+  const { kinks, traits, link = "identity", flat = false, likelihood, onLogits, encode } = written;
+  const fns = chain(kind === "general" ? 2 : 1, written);
   const {
     output = INTERVALS.all,
     target = INTERVALS.all,
     typicalTargets = { distance: [0, -2.5], margin: [1, -1], general: [1, 0] }[kind],
-  } = description.domain ?? {};
+  } = written.domain ?? {};
   const domain = Object.freeze({
     output: Object.freeze([...output] as const),
     target: Object.freeze([...target] as const),
@@ -122,8 +130,8 @@ export function define(kind: LossKind, name: string, text: string, description: 
     name,
     text,
     kind,
-    binary: byOutputAndTarget(kind, curves),
-    unary: kind === "general" ? undefined : curves,
+    binary: byOutputAndTarget(kind, fns),
+    unary: kind === "general" ? undefined : fns,
     traits: completeTraits({
       distanceBased: kind === "distance",
       marginBased: kind === "margin",

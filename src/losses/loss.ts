@@ -2,6 +2,7 @@
 
 import { type Shape, sameShape } from "../kernels/layout.ts";
 import { scalarFunction } from "../kernels/map/js-loops.ts";
+import type { ExprFn } from "../kernels/scalar/expr.ts";
 import { Formula } from "../kernels/scalar/formula.ts";
 import { checkFlag, checkNumber, checkOptions, show } from "../support/errors.ts";
 import { withTracer } from "../tensor/context.ts";
@@ -9,7 +10,7 @@ import type { TensorLike } from "../tensor/convert.ts";
 import { broadcastShapes, showShape } from "../tensor/shapes.ts";
 import { Tensor } from "../tensor/tensor.ts";
 import { Aggregation, LOSS_OPTIONS, type LossOptions, lossInputs, type Out } from "./aggregate.ts";
-import { type Curve, type Derivatives, type LossDefinition, type LossKind, lazy } from "./definition.ts";
+import { type Derivatives, type LossDefinition, type LossKind, lazy } from "./definition.ts";
 import type { LossDomain } from "./domain.ts";
 import type { LossMeaning, LossTraits } from "./traits.ts";
 
@@ -115,7 +116,7 @@ type Method = (...args: unknown[]) => unknown;
 type Intake = Pick<LossDefinition, "rules" | "encode">;
 
 function withDerivatives(op: string, arity: number, [value, deriv, deriv2]: Derivatives, intake: Intake): Method {
-  const method = (suffix: string, ...curves: Curve[]): Method => makeMethod(op + suffix, arity, curves, intake);
+  const method = (suffix: string, ...fns: ExprFn[]): Method => makeMethod(op + suffix, arity, fns, intake);
   const callable = method("", value);
   return Object.assign(callable, {
     value: callable,
@@ -125,12 +126,12 @@ function withDerivatives(op: string, arity: number, [value, deriv, deriv2]: Deri
   });
 }
 
-/** A method that gives one result per curve. Its formulas are built when it is first called. */
-function makeMethod(op: string, arity: number, curves: readonly Curve[], { rules, encode }: Intake): Method {
-  const formula = lazy(() => new Formula(arity, (...inputs) => curves.map((curve) => curve(...inputs))));
+/** A method that gives one result per function. Its formulas are built when it is first called. */
+function makeMethod(op: string, arity: number, fns: readonly ExprFn[], { rules, encode }: Intake): Method {
+  const formula = lazy(() => new Formula(arity, (...inputs) => fns.map((fn) => fn(...inputs))));
   const scalar = lazy(() => ({
     areBad: rules.map(({ isBad }) => scalarFunction(isBad)),
-    results: curves.map((curve) => scalarFunction(new Formula(arity, curve))),
+    results: fns.map((fn) => scalarFunction(new Formula(arity, fn))),
   }));
 
   const onNumbers = (first: number, second: number): number | number[] => {
@@ -146,7 +147,7 @@ function makeMethod(op: string, arity: number, curves: readonly Curve[], { rules
     const shape = arity === 1 ? tensors[0].shape : commonShape(op, tensors[0].shape, tensors[1].shape, options);
     const aggregation = new Aggregation(op, shape, dtype, weights, options);
     for (const { isBad, explain } of rules) aggregation.assertNone(isBad, tensors, explain);
-    return aggregation.apply(formula(), tensors, outsOf(op, options.out, curves.length));
+    return aggregation.apply(formula(), tensors, outsOf(op, options.out, fns.length));
   };
 
   const method: Method = (first, second, third) => {
@@ -160,7 +161,7 @@ function makeMethod(op: string, arity: number, curves: readonly Curve[], { rules
     checkOptions(op, options, LOSS_OPTIONS);
     const inputs = [first, second].slice(0, arity) as TensorLike[];
     const results = asNumbersIfPlain(inputs, options, () => onTensors(inputs, options));
-    return curves.length === 1 ? results[0] : results;
+    return fns.length === 1 ? results[0] : results;
   };
   return encode ? (output, target, options) => method(...encode(output, target), options) : method;
 }

@@ -1,4 +1,5 @@
-// How far to go along a direction: a step that meets the strong Wolfe conditions.
+// How far to go along a direction: a step that meets the strong Wolfe conditions, by bracketing and zooming
+// (Nocedal and Wright, Numerical Optimization, 2006, section 3.5).
 
 /** A point of a line: how far along it is, and the objective's value and slope there. */
 export interface Probe {
@@ -14,11 +15,11 @@ export interface Landing extends Probe {
 }
 
 /** The share of the promised decrease that a step must deliver. */
-const SUFFICIENT = 1e-4;
+const ARMIJO = 1e-4;
 const MAX_PROBES = 60;
 
 /**
- * Finds a step at which the value has fallen and the slope has shrunk to the share `flatness` of the origin's. A point
+ * Finds a step at which the value has fallen and the slope has shrunk to the share `wolfeCurvature` of the origin's. A point
  * whose value or slope is not finite counts as too far. Values within `noise` of each other are not trusted, and the
  * slopes decide alone: that is what carries a solver past the square root of the machine's precision.
  */
@@ -26,7 +27,7 @@ export function searchLine(
   probe: (step: number) => Probe,
   origin: Probe,
   firstStep: number,
-  flatness: number,
+  wolfeCurvature: number,
   noise: number,
 ): Landing {
   let near = origin;
@@ -35,9 +36,9 @@ export function searchLine(
   let step = firstStep;
   for (let count = 1; count <= MAX_PROBES; count++) {
     const point = probe(step);
-    const ceiling = Math.min(near.value, origin.value + SUFFICIENT * step * origin.slope) + noise;
+    const ceiling = Math.min(near.value, origin.value + ARMIJO * step * origin.slope) + noise;
     const hasFallen = Number.isFinite(point.value + point.slope) && point.value <= ceiling;
-    if (hasFallen && Math.abs(point.slope) <= -flatness * origin.slope) return point;
+    if (hasFallen && Math.abs(point.slope) <= -wolfeCurvature * origin.slope) return point;
     if (hasFallen && point.slope < 0) near = point;
     else far = point;
 

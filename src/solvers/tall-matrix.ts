@@ -9,7 +9,7 @@ const BLOCK_ELEMENTS = 1 << 16;
 const MIN_BLOCK_ROWS = 256;
 
 /** A matrix with one row per observation. */
-export class Rows {
+export class TallMatrix {
   readonly data: Float64Array;
   readonly count: number;
   readonly width: number;
@@ -81,7 +81,7 @@ export class Rows {
   }
 
   /** Overwrites the matrix with combinations of its columns, no more than it has, and returns that. */
-  recombine(combinations: readonly Float64Array[]): Rows {
+  recombine(combinations: readonly Float64Array[]): TallMatrix {
     const width = combinations.length;
     const matrix = new Float64Array(width * this.width);
     for (let j = 0; j < width; j++) matrix.set(combinations[j], j * this.width);
@@ -91,7 +91,7 @@ export class Rows {
       this.data.set(elements(block.matmul(right)), filled);
       filled += block.shape[0] * width;
     }
-    return new Rows(this.data, this.count, width);
+    return new TallMatrix(this.data, this.count, width);
   }
 
   *#blocks(): Generator<Tensor> {

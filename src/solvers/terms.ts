@@ -1,10 +1,10 @@
 // The weighted sum of a loss as a function of the outputs, with its derivatives. Each is one fused pass.
 //
 // Newton's method needs curvature, and a kink has all of its curvature in one point. So each formula also comes in a
-// softened form, which tends to the loss as its `width` tends to 0.
-import { type Expr, where } from "../kernels/scalar/expr.ts";
+// smoothed form, which tends to the loss as its `width` tends to 0.
+import { type Expr, type ExprFn, where } from "../kernels/scalar/expr.ts";
 import { Formula } from "../kernels/scalar/formula.ts";
-import type { Curve, LossDefinition } from "../losses/definition.ts";
+import type { LossDefinition } from "../losses/definition.ts";
 import { definitionOf, type Loss } from "../losses/loss.ts";
 import { wrap } from "../tensor/execute.ts";
 import { map } from "../tensor/ops/elementwise.ts";
@@ -13,11 +13,11 @@ import type { Probe } from "./line-search.ts";
 import { hasDeriv2, isBounded } from "./loss-shape.ts";
 import { elements } from "./tall-matrix.ts";
 
-/** The slope and curvature of a softened loss. */
-type Softened = (output: Expr, target: Expr, width: Expr) => [slope: Expr, curvature: Expr];
+/** The slope and curvature of a smoothed loss. */
+type Smoothed = (output: Expr, target: Expr, width: Expr) => [slope: Expr, curvature: Expr];
 
 /** The mean of the loss over output ± width. Its derivatives are differences, so the kinks need not be known. */
-function averaged(value: Curve, deriv: Curve): Softened {
+function boxSmoothed(value: ExprFn, deriv: ExprFn): Smoothed {
   return (output, target, width) => {
     const ends = [output.sub(width), output.add(width)];
     const span = ends[1].sub(ends[0]);
@@ -32,7 +32,7 @@ function averaged(value: Curve, deriv: Curve): Softened {
 }
 
 /** The loss plus width times a logarithmic barrier, which keeps outputs inside its domain. */
-function fenced(deriv: Curve, curvature: Curve, [lowest, highest]: readonly number[]): Softened {
+function withLogBarrier(deriv: ExprFn, curvature: ExprFn, [lowest, highest]: readonly number[]): Smoothed {
   return (output, target, width) => {
     const [above, below] = [output.sub(lowest), output.neg().add(highest)];
     const slope = deriv(output, target).sub(width.div(above)).add(width.div(below));
@@ -47,27 +47,27 @@ function formulasOf(loss: Loss) {
   const bounds = loss.domain.output;
   // Both sides of a `where` are computed, and a user's function must not see outputs that it refuses.
   const [value, deriv, deriv2] = (definitionOf(loss) as LossDefinition).binary.map(
-    (curve): Curve => (isBounded(loss) ? (o, t) => curve(o.clamp(...bounds), t) : curve),
+    (fn): ExprFn => (isBounded(loss) ? (o, t) => fn(o.clamp(...bounds), t) : fn),
   );
-  const curvature: Curve = hasDeriv2(loss) ? deriv2 : (o, t) => differenced(deriv, o, t, loss.kind === "distance");
-  const softened = isBounded(loss) ? fenced(deriv, curvature, bounds) : averaged(value, deriv);
-  const inside: Curve = (o, t) => where(o.ge(bounds[0]).and(o.le(bounds[1])), value(o, t), Number.NaN);
+  const curvature: ExprFn = hasDeriv2(loss) ? deriv2 : (o, t) => differenced(deriv, o, t, loss.kind === "distance");
+  const smoothed = isBounded(loss) ? withLogBarrier(deriv, curvature, bounds) : boxSmoothed(value, deriv);
+  const inside: ExprFn = (o, t) => where(o.ge(bounds[0]).and(o.le(bounds[1])), value(o, t), Number.NaN);
   return {
     value: new Formula(3, (o, t, w) => w.mul(inside(o, t))),
     exact: new Formula(3, (o, t, w) => [w.mul(deriv(o, t)), w.mul(curvature(o, t))]),
-    softened: new Formula(4, (o, t, w, width) => softened(o, t, width).map((part) => w.mul(part))),
+    smoothed: new Formula(4, (o, t, w, width) => smoothed(o, t, width).map((part) => w.mul(part))),
     exactAlong: new Formula(5, (o, t, w, move, step) => {
       const moved = o.add(move.mul(step));
       return [w.mul(inside(moved, t)), w.mul(move).mul(deriv(moved, t))];
     }),
-    softenedAlong: new Formula(6, (o, t, w, move, step, width) =>
-      w.mul(move).mul(softened(o.add(move.mul(step)), t, width)[0]),
+    smoothedAlong: new Formula(6, (o, t, w, move, step, width) =>
+      w.mul(move).mul(smoothed(o.add(move.mul(step)), t, width)[0]),
     ),
   };
 }
 
 /** The curvature of a loss that has no `deriv2`, from a central difference of its `deriv`. */
-function differenced(deriv: Curve, output: Expr, target: Expr, byResidual: boolean): Expr {
+function differenced(deriv: ExprFn, output: Expr, target: Expr, byResidual: boolean): Expr {
   const size = output
     .abs()
     .mul(1e-6)
@@ -111,17 +111,17 @@ export class Terms {
     const [slopes, curvatures] = (
       width === 0
         ? map(String(this.loss), this.#formulas.exact, operands)
-        : map(String(this.loss), this.#formulas.softened, [...operands, width])
+        : map(String(this.loss), this.#formulas.smoothed, [...operands, width])
     ).map(elements);
     return { slopes, curvatures };
   }
 
-  /** The sum and its slope at outputs + step·moves. A softened sum has only a slope, and 0 stands for its value. */
+  /** The sum and its slope at outputs + step·moves. A smoothed sum has only a slope, and 0 stands for its value. */
   along(outputs: Float64Array, moves: Float64Array, step: number, width = 0): Probe {
     const [value, slope] =
       width === 0
         ? this.#sums(this.#formulas.exactAlong, outputs, [asTensor(moves), step])
-        : [0, ...this.#sums(this.#formulas.softenedAlong, outputs, [asTensor(moves), step, width])];
+        : [0, ...this.#sums(this.#formulas.smoothedAlong, outputs, [asTensor(moves), step, width])];
     return { step, value, slope };
   }
 

@@ -11,7 +11,7 @@ const folder = mkdtempSync(join(tmpdir(), "ndgrad-symbolic-"));
 const node = (...args) => spawnSync(process.execPath, args, { cwd: folder, encoding: "utf8", timeout: 150_000 });
 
 beforeAll(() => {
-  writeFileSync(join(folder, "package.json"), '{ "type": "module" }');
+  writeFileSync(join(folder, "package.json"), readFileSync(join(root, "package.json")));
   symlinkSync(join(root, "node_modules"), join(folder, "node_modules"), "junction");
   execFileSync(process.execPath, ["scripts/bundle.js", join(folder, "dist")], {
     cwd: root,

@@ -6,8 +6,7 @@ import { featuresForSearch, withFitted } from "../../src/symbolic/scoring/evalua
 import { Grammar } from "../../src/symbolic/search/grammar.ts";
 import { Mutator } from "../../src/symbolic/search/mutate.ts";
 import { OPERATOR_NAMES } from "../../src/symbolic/tree/operators.ts";
-import { spreadFactors } from "../../src/symbolic/tree/simplify.ts";
-import { constantsOf } from "../../src/symbolic/tree/tree.ts";
+import { constantsOf, spreadFactors } from "../../src/symbolic/tree/tree.ts";
 import { expectClose, fixture } from "../support.ts";
 
 /** A tree from nested arrays, such as ["+", "x0", 1]. */

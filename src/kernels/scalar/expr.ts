@@ -1,7 +1,7 @@
 import type { DType } from "../dtype.ts";
 import type { Instruction } from "../wasm/simd.ts";
 import { Arithmetic } from "./arithmetic.ts";
-import { OPS, type OpName } from "./ops.ts";
+import type { OpName } from "./ops.ts";
 
 /** An expression, or a number that stands for a constant one. */
 export type Term = Expr | number;
@@ -25,6 +25,17 @@ export interface ScalarOp {
   readonly cost?: number;
 }
 
+/** A function of expressions. */
+export type ExprFn = (...args: Expr[]) => Expr;
+
+let table: Record<OpName, ScalarOp>;
+
+/** Gives expressions the ops behind their methods. The ops are written in expressions, so this file cannot import them. */
+export function defineOps(ops: typeof table): typeof table {
+  table = ops;
+  return ops;
+}
+
 /** The op of a leaf that stands for a kernel's input. */
 export const INPUT: ScalarOp = {};
 
@@ -46,7 +57,7 @@ export class Expr extends Arithmetic<Expr> {
   }
 
   protected apply(op: OpName, ...operands: Term[]): Expr {
-    return call(OPS[op], this, ...operands);
+    return call(table[op], this, ...operands);
   }
 
   /** Whether this is the given constant. */
@@ -91,12 +102,12 @@ export function call(op: ScalarOp, ...terms: Term[]): Expr {
 
 /** `a` where the condition is not 0, else `b`. The branch not taken reaches neither the value nor a derivative. */
 export function where(condition: Expr, a: Term, b: Term): Expr {
-  return call(OPS.where, condition, a, b);
+  return call(table.where, condition, a, b);
 }
 
 /** factor · x, but 0 where the factor is 0 even if x is NaN or infinite: how a cotangent meets a derivative. */
 export function scale(factor: Term, x: Term): Expr {
-  return call(OPS.scale, factor, x);
+  return call(table.scale, factor, x);
 }
 
 /** A function that maps expressions bottom-up, visiting each shared node once. */

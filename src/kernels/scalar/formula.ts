@@ -1,3 +1,4 @@
+import "./ops.ts";
 import type { DType } from "../dtype.ts";
 import { derivative } from "./derivative.ts";
 import { call, type Expr, folder, INPUT, input, lift, scale, type Term } from "./expr.ts";

@@ -3,7 +3,7 @@ import type { Instruction } from "../wasm/simd.ts";
 import { machine, maskOf, select, truth } from "./bits.ts";
 import { NORMAL_TAIL } from "./coefficients.ts";
 import { plus } from "./derivative.ts";
-import { CONSTANT, call, type Expr, lift, type ScalarOp, scale, where } from "./expr.ts";
+import { CONSTANT, call, defineOps, type Expr, lift, type ScalarOp, scale, where } from "./expr.ts";
 import * as simd from "./vector-math.ts";
 
 const arithmetic = {
@@ -189,7 +189,7 @@ const logic = {
 export type OpName = keyof typeof arithmetic | keyof typeof elementary | keyof typeof activations | keyof typeof logic;
 
 /** Every elementwise op, by name. */
-export const OPS: Record<OpName, ScalarOp> = { ...arithmetic, ...elementary, ...activations, ...logic };
+export const OPS: Record<OpName, ScalarOp> = defineOps({ ...arithmetic, ...elementary, ...activations, ...logic });
 
 function comparison(instruction: Instruction, evaluate: (a: number, b: number) => number): ScalarOp {
   return { evaluate, vector: ([a, b]) => truth(machine(instruction, a, b)) };

@@ -1,7 +1,7 @@
 // An entry of the catalogue holds all of a loss: its formulas, its traits and its words in the docs.
 import { Cache } from "../../kernels/cache.ts";
 import { checkNumber, type NumberRule } from "../../support/errors.ts";
-import { type Description, define, type LossKind } from "../definition.ts";
+import { define, type LossKind, type WrittenLoss } from "../definition.ts";
 import { type Loss, makeLoss } from "../loss.ts";
 import type { LossTraits } from "../traits.ts";
 
@@ -57,7 +57,7 @@ export function checkParameters(
 /** Makes the entries of one family, whose traits are `usual` unless an entry says otherwise. */
 export function family(kind: LossKind, usual: Partial<LossTraits> = {}) {
   return <Args extends number[]>(
-    entry: About & { define: (...args: Args) => Description },
+    entry: About & { define: (...args: Args) => WrittenLoss },
   ): ((...args: Partial<Args>) => Loss) => {
     // The same parameters give the same loss, so writing `HuberLoss(1)(o, t)` in a loop builds its kernels once.
     const made = new Cache<Loss>(32);

@@ -1,8 +1,8 @@
 // Losses made of other losses.
 import { Cache } from "../../kernels/cache.ts";
-import { scale, where } from "../../kernels/scalar/expr.ts";
+import { type ExprFn, scale, where } from "../../kernels/scalar/expr.ts";
 import { RULES, show } from "../../support/errors.ts";
-import type { Curve, Derivatives, LossDefinition } from "../definition.ts";
+import type { Derivatives, LossDefinition } from "../definition.ts";
 import { definitionOf, type Loss, makeLoss } from "../loss.ts";
 import type { Likelihood } from "../traits.ts";
 import { L2DistLoss } from "./distance.ts";
@@ -37,12 +37,12 @@ function wrapper(entry: Wrapper): (loss: Loss, parameter: number) => Loss {
   return create;
 }
 
-/** Each curve passed through `times`, which gets its result and then its arguments. */
-function eachTimes([value, deriv, deriv2]: Derivatives, times: Curve): Derivatives {
+/** Each function passed through `times`, which gets its result and then its arguments. */
+function eachTimes([value, deriv, deriv2]: Derivatives, times: ExprFn): Derivatives {
   const wrap =
-    (curve: Curve): Curve =>
+    (fn: ExprFn): ExprFn =>
     (...args) =>
-      times(curve(...args), ...args);
+      times(fn(...args), ...args);
   return [wrap(value), wrap(deriv), wrap(deriv2)];
 }
 

@@ -1,29 +1,9 @@
 // Losses that users write, as functions of numbers or of tensors.
-import { call, type ScalarOp } from "../../kernels/scalar/expr.ts";
+import { call, type ExprFn, type ScalarOp } from "../../kernels/scalar/expr.ts";
 import { checkChoice, checkFlag, checkFunction, checkNumber, checkOptions, RULES, show } from "../../support/errors.ts";
-import { type Curve, define, type LossKind } from "../definition.ts";
-import type { LossDomain } from "../domain.ts";
+import { type CustomLoss, define } from "../definition.ts";
 import { type Loss, makeLoss } from "../loss.ts";
-import { type Kinks, LINKS, type LossMeaning, type LossTraits, TRAITS } from "../traits.ts";
-
-/** A loss of your own. Its functions take the residual, the agreement, or (output, target), as `kind` says. */
-export interface CustomLoss<In, Result = In> extends Partial<LossMeaning> {
-  /** The name that errors and `String(loss)` give. */
-  name: string;
-  /** "distance" for a function of output − target, "margin" for one of output · target, or "general". */
-  kind: LossKind;
-  value: (x: In, target: In) => Result;
-  /** The derivative by the first argument. */
-  deriv?: (x: In, target: In) => Result;
-  /** The second derivative by the first argument. */
-  deriv2?: (x: In, target: In) => Result;
-  /** What you know to be true of it. What follows from that is filled in. */
-  traits?: Partial<LossTraits>;
-  /** Where its derivatives jump. Giving this declares that it is twice differentiable everywhere else. */
-  kinks?: Partial<Kinks>;
-  /** The outputs and targets that it accepts; by default all. */
-  domain?: Partial<LossDomain>;
-}
+import { LINKS, TRAITS } from "../traits.ts";
 
 const FUNCTIONS = ["value", "deriv", "deriv2"] as const;
 
@@ -82,7 +62,7 @@ export function defineLoss(custom: CustomLoss<number>): Loss {
     missing("a general loss from defineLoss has no derivative by its target", "Detach the target, or use"),
   ].slice(0, kind === "general" ? 2 : 1);
 
-  const [value, deriv, deriv2] = FUNCTIONS.map((key): Curve => {
+  const [value, deriv, deriv2] = FUNCTIONS.map((key): ExprFn => {
     const fn = custom[key] as ((...args: number[]) => unknown) | undefined;
     if (!fn) return missing(`${key} is needed here, but was not given`, "Add it to defineLoss, or use");
     const evaluate = (...args: number[]): number => {

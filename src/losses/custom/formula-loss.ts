@@ -1,13 +1,13 @@
 // A loss from functions of tensors. They are traced into scalar ops, so that it fuses like a built-in.
-import { call, type ScalarOp } from "../../kernels/scalar/expr.ts";
+import { call, type ExprFn, type ScalarOp } from "../../kernels/scalar/expr.ts";
 import { Formula } from "../../kernels/scalar/formula.ts";
 import { constant } from "../../tensor/ops/elementwise.ts";
 import { ancestors, backpropagate } from "../../tensor/tape.ts";
 import { type Operand, Tensor } from "../../tensor/tensor.ts";
-import { argumentsOf, type Curve, define, type LossKind, lazy } from "../definition.ts";
+import { argumentsOf, type CustomLoss, define, type LossKind, lazy } from "../definition.ts";
 import type { DomainRule } from "../domain.ts";
 import { type Loss, makeLoss } from "../loss.ts";
-import { type CustomLoss, checkCustomLoss } from "./define-loss.ts";
+import { checkCustomLoss } from "./define-loss.ts";
 import { notElementwise, type TensorFunction, trace } from "./trace.ts";
 
 /** The derivative by one argument. It goes through the tape, and so respects `detach` and `customOp`. */
@@ -20,12 +20,12 @@ function slopeOf(fn: TensorFunction, index: number): TensorFunction {
 }
 
 /** A function of tensors as a scalar op, whose derivatives are traced when they are needed. */
-function curveOf(what: string, fn: TensorFunction, arity: number): Curve {
+function tracedOp(what: string, fn: TensorFunction, arity: number): ExprFn {
   const op = lazy((): ScalarOp => {
     const { formula } = trace(what, fn, arity);
     return {
       body: (args) => formula.of(args)[0],
-      partials: Array.from({ length: arity }, (_, i) => curveOf(what, slopeOf(fn, i), arity)),
+      partials: Array.from({ length: arity }, (_, i) => tracedOp(what, slopeOf(fn, i), arity)),
     };
   });
   return (...args) => call(op(), ...args.slice(0, arity));
@@ -61,13 +61,13 @@ export function formulaLoss(custom: CustomLoss<Tensor, Operand>): Loss {
   let latest: TensorFunction = custom.value;
   const [value, deriv, deriv2] = given.map(({ what, fn }) => {
     latest = fn ?? slopeOf(latest, 0);
-    return curveOf(what, latest, arity);
+    return tracedOp(what, latest, arity);
   });
   const definition = define(kind, name, name, { ...custom, value, deriv, deriv2 });
   // Trace now, so that value and derivatives agree even if a variable that the functions close over changes later.
-  for (const curve of definition.binary) {
+  for (const fn of definition.binary) {
     try {
-      new Formula(2, curve).pullback(0, 1, false);
+      new Formula(2, fn).pullback(0, 1, false);
     } catch {
       // A derivative that cannot be had is an error only when it is asked for, which traces it again.
     }

@@ -1,4 +1,5 @@
-// Limited-memory BFGS. Only `f` sees tensors, so that a call on a few parameters costs little more than `f` does.
+// Limited-memory BFGS (Nocedal and Wright, Numerical Optimization, 2006, section 7.2).
+// Only `f` sees tensors, so that a call on a few parameters costs little more than `f` does.
 import { checkFunction, checkNumber, checkOptions, RULES, show } from "../../support/errors.ts";
 import { withRecording } from "../../tensor/context.ts";
 import { type TensorLike, toTensor } from "../../tensor/convert.ts";
@@ -7,7 +8,7 @@ import { constant } from "../../tensor/ops/elementwise.ts";
 import { showShape } from "../../tensor/shapes.ts";
 import { ancestors, backpropagate } from "../../tensor/tape.ts";
 import { Tensor } from "../../tensor/tensor.ts";
-import { addScaled, dot, largest, rescale } from "../algebra.ts";
+import { addScaled, dot, maxAbs, rescale } from "../algebra.ts";
 import { type Probe, searchLine } from "../line-search.ts";
 import {
   CONVERGED,
@@ -46,6 +47,11 @@ interface Pair {
   readonly curvature: number;
 }
 
+/** A loose line search, as the unit step of a quasi-Newton method is usually good. */
+const WOLFE_CURVATURE = 0.9;
+/** A change of this share of f or of a parameter is rounding. */
+const ROUNDING = 1e-14;
+
 const STUCK = failure(
   "No step lowers f, although its gradient is not 0. Is f smooth here, and is the gradient right? " +
     "A value that is read with item() or toArray() leaves the tape.",
@@ -69,7 +75,7 @@ export function lbfgs(f: Objective, start: TensorLike, options: LbfgsOptions = {
     iterations,
     ...verdict,
   });
-  if (!Number.isFinite(first.value + largest(first.gradient))) {
+  if (!Number.isFinite(first.value + maxAbs(first.gradient))) {
     const culprit = Number.isFinite(first.value) ? "The gradient is not finite" : `f is ${first.value}`;
     return end(failure(`${culprit} at the start. Start from another point.`));
   }
@@ -84,7 +90,7 @@ export function lbfgs(f: Objective, start: TensorLike, options: LbfgsOptions = {
     point = next;
     if (endless) return end(UNBOUNDED);
 
-    if (step.some((move, i) => Math.abs(move) > 1e-14 * (Math.abs(next.x[i]) + 1e-3 * Math.abs(first.x[i])))) {
+    if (step.some((move, i) => Math.abs(move) > ROUNDING * (Math.abs(next.x[i]) + 1e-3 * Math.abs(first.x[i])))) {
       if (curvature > 0 && pairs.push({ step, change, curvature }) > memory) pairs.shift();
     } else if (isWithinRounding(point, first)) break;
     else if (pairs.length === 0) return end(STUCK);
@@ -103,13 +109,13 @@ function sensitivity({ x, gradient }: Point): number {
 /** Whether rounding explains why no step helps: the gradient is all but gone, or f is 0 to the parameters' last digits. */
 function isWithinRounding(point: Point, first: Point): boolean {
   const [slope, size] = [sensitivity(point), Math.abs(point.value)];
-  const isFlat = slope <= 1e-6 * size || largest(point.gradient) <= 1e-8 * largest(first.gradient);
+  const isFlat = slope <= 1e-6 * size || maxAbs(point.gradient) <= 1e-8 * maxAbs(first.gradient);
   return slope < sensitivity(first) ? isFlat || size < 1e-13 * slope : size > 0 && size < 1e-13 * slope;
 }
 
 /** One line search along the quasi-Newton direction. */
 function advance(evaluate: (x: Float64Array) => Point, from: Point, pairs: readonly Pair[]) {
-  const direction = descent(from.gradient, pairs);
+  const direction = twoLoopRecursion(from.gradient, pairs);
   const origin = { step: 0, value: from.value, slope: dot(from.gradient, direction) };
   if (!(origin.slope < 0)) return { next: from, endless: false };
   let [latest, latestStep] = [from, 0];
@@ -120,17 +126,17 @@ function advance(evaluate: (x: Float64Array) => Point, from: Point, pairs: reado
     latestStep = step;
     return { step, value: latest.value, slope: dot(latest.gradient, direction) };
   };
-  const { step, endless } = searchLine(probe, origin, 1, 0.9, 1e-14 * Math.abs(from.value));
+  const { step, endless } = searchLine(probe, origin, 1, WOLFE_CURVATURE, ROUNDING * Math.abs(from.value));
   if (step === 0) return { next: from, endless };
   if (step !== latestStep) probe(step);
   return { next: latest, endless };
 }
 
 /** The two-loop recursion: minus the gradient, times the inverse Hessian that the pairs imply. */
-function descent(gradient: Float64Array, pairs: readonly Pair[]): Float64Array {
+function twoLoopRecursion(gradient: Float64Array, pairs: readonly Pair[]): Float64Array {
   const newest = pairs.at(-1);
   if (!newest) {
-    const steepest = largest(gradient);
+    const steepest = maxAbs(gradient);
     return gradient.map((slope) => -slope / steepest);
   }
   const direction = rescale(gradient.slice(), -1);

@@ -1,4 +1,4 @@
-// Nelder and Mead's method, for an objective that gives no gradient.
+// Nelder and Mead's simplex method (The Computer Journal 7, 1965), for an objective that gives no gradient.
 
 interface Corner {
   readonly x: readonly number[];

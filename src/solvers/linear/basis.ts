@@ -1,12 +1,12 @@
-// An orthonormal basis of the features' span, by repeated Cholesky QR. A fit in this basis does not notice the
-// features' units, offsets or correlations, and collinear features are simply not in it.
+// An orthonormal basis of the features' span, by repeated Cholesky QR (Fukaya et al., CholeskyQR2, 2014). A fit in this
+// basis does not notice the features' units, offsets or correlations, and collinear ones are simply not in it.
 import type { View } from "../../kernels/layout.ts";
 import { addScaled, cholesky, dot, rescale, type Solve } from "../algebra.ts";
-import { Rows } from "../tall-matrix.ts";
+import { TallMatrix } from "../tall-matrix.ts";
 
 /** Columns of mean square 1 that span the features. With an intercept, the first is all ones. */
 export interface Basis {
-  readonly rows: Rows;
+  readonly rows: TallMatrix;
   /** Their Gram matrix: the number of rows times the identity, but for rounding. */
   readonly gram: Float64Array;
   /** For each column, the shortest coefficients of the features that make it, with `intercepts`. */
@@ -91,7 +91,7 @@ function measure({ data, shape, stride, offset }: View, chosen: Int32Array, firs
   return { centres, scales, errors };
 }
 
-function standardise({ data, stride, offset }: View, chosen: Int32Array, first: number, units: Units): Rows {
+function standardise({ data, stride, offset }: View, chosen: Int32Array, first: number, units: Units): TallMatrix {
   const { centres, scales } = units;
   const width = scales.length;
   const [rowStride, columnStride] = stride;
@@ -103,7 +103,7 @@ function standardise({ data, stride, offset }: View, chosen: Int32Array, first: 
       standard[filled++] = (data[at] - centres[j]) / scales[j];
     }
   }
-  return new Rows(standard, chosen.length, width);
+  return new TallMatrix(standard, chosen.length, width);
 }
 
 /**
@@ -155,7 +155,7 @@ function orthogonalise(columns: readonly Column[], products: Float64Array, { sca
 function shortener(independent: readonly number[], dependencies: readonly { feature: number; parts: Float64Array }[]) {
   const size = independent.length;
   const flat = Float64Array.from(dependencies.flatMap(({ parts }) => independent.map((k) => parts[k])));
-  const parts = new Rows(flat, dependencies.length, size);
+  const parts = new TallMatrix(flat, dependencies.length, size);
   const solve = cholesky(parts.gram(), 1) as Solve;
   return (coefficients: Float64Array): void => {
     const pick = (features: readonly number[]) => Float64Array.from(features, (k) => coefficients[k]);

@@ -3,12 +3,13 @@ import type { View } from "../../kernels/layout.ts";
 import type { Loss } from "../../losses/loss.ts";
 import { checkFlag, checkNumber, checkOptions, RULES } from "../../support/errors.ts";
 import { Progress } from "../../support/progress.ts";
+import { roughMedian } from "../../support/statistics.ts";
 import { type TensorLike, toTensor } from "../../tensor/convert.ts";
 import { read, wrap } from "../../tensor/execute.ts";
 import { concat } from "../../tensor/ops/indexing.ts";
 import { showShape } from "../../tensor/shapes.ts";
 import type { Tensor } from "../../tensor/tensor.ts";
-import { addScaled, dot, roughMedian } from "../algebra.ts";
+import { addScaled, dot } from "../algebra.ts";
 import { isBounded, lossOption } from "../loss-shape.ts";
 import { asData, Observations, place } from "../observations.ts";
 import {

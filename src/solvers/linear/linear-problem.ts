@@ -1,7 +1,7 @@
 // The objective of one target as a function of coordinates in an orthonormal basis, with a current point to move.
-import { addScaled, cholesky, dot, largest, norm, rescale, type Solve, typicalSize } from "../algebra.ts";
+import { addScaled, cholesky, dot, maxAbs, norm, rescale, type Solve, typicalSize } from "../algebra.ts";
 import { type Landing, type Probe, searchLine } from "../line-search.ts";
-import { Rows } from "../tall-matrix.ts";
+import { TallMatrix } from "../tall-matrix.ts";
 import { roundingOf, type Terms } from "../terms.ts";
 import type { Basis } from "./basis.ts";
 
@@ -11,8 +11,8 @@ export interface Direction {
   readonly moves: Float64Array;
 }
 
-/** The derivatives at a point, for one width of softening. */
-export interface Local {
+/** The derivatives at a point, for one width of smoothing. */
+export interface LocalDerivatives {
   readonly slopes: Float64Array;
   readonly curvatures: Float64Array;
   readonly gradient: Float64Array;
@@ -21,7 +21,7 @@ export interface Local {
 }
 
 interface Advance {
-  readonly flatness?: number;
+  readonly wolfeCurvature?: number;
   readonly firstStep?: number;
   readonly slopes?: Float64Array;
 }
@@ -39,7 +39,7 @@ export class LinearProblem {
   #point: Float64Array;
   readonly #moves: Float64Array;
   /** The Hessian of the penalty. */
-  readonly #penalty: Rows;
+  readonly #penalty: TallMatrix;
 
   constructor(basis: Basis, terms: Terms, l2: number) {
     const { count, width } = basis.rows;
@@ -52,7 +52,7 @@ export class LinearProblem {
     this.#point = new Float64Array(width);
     this.#moves = new Float64Array(count);
     const products = l2 > 0 ? basis.coefficients.flatMap((a) => basis.coefficients.map((b) => l2 * dot(a, b))) : [];
-    this.#penalty = new Rows(new Float64Array(width * width), width, width);
+    this.#penalty = new TallMatrix(new Float64Array(width * width), width, width);
     this.#penalty.data.set(products);
   }
 
@@ -71,7 +71,7 @@ export class LinearProblem {
     return Math.max(this.unit, norm(this.point));
   }
 
-  /** The objective, unsoftened. */
+  /** The objective, unsmoothed. */
   value(): number {
     return this.terms.value(this.outputs) + dot(this.point, this.#penalty.times(this.point)) / 2;
   }
@@ -87,7 +87,7 @@ export class LinearProblem {
   }
 
   /** The derivatives at the current point. */
-  local(width: number): Local {
+  local(width: number): LocalDerivatives {
     const { slopes, curvatures } = this.terms.derivatives(this.outputs, width);
     const gradient = addScaled(this.basis.rows.combine(slopes), 1, this.#penalty.times(this.point));
     return { slopes, curvatures, gradient, pull: norm(slopes) * Math.sqrt(slopes.length) };
@@ -97,12 +97,12 @@ export class LinearProblem {
    * Newton's direction, with the Hessian's diagonal raised by the share `damping` of its mean, or by as much more as
    * makes it positive definite. Where nothing is curved it is the steepest direction. Undefined if it is not finite.
    */
-  newton({ curvatures, gradient }: Local, damping: number): Direction | undefined {
+  newton({ curvatures, gradient }: LocalDerivatives, damping: number): Direction | undefined {
     const { rows, gram } = this.basis;
     // Most rows often share one curvature: all in least squares, the inliers for Huber, all but a few at a kink.
     const common = majority(curvatures);
     const hessian = addScaled(rows.weightedGram(curvatures, common), common, gram);
-    const size = largest(hessian) || (1e4 * norm(gradient)) / this.size;
+    const size = maxAbs(hessian) || (1e4 * norm(gradient)) / this.size;
     addScaled(hessian, 1, this.#penalty.data);
     for (let shift = damping * size; shift > 0 && shift < Infinity; shift *= 10) {
       const solve = cholesky(hessian, shift);
@@ -111,7 +111,7 @@ export class LinearProblem {
     return undefined;
   }
 
-  /** The objective along a direction. When softened it has only a slope. */
+  /** The objective along a direction. When smoothed it has only a slope. */
   probe({ change, moves }: Direction, step: number, width: number): Probe {
     const { value, slope } = this.terms.along(this.outputs, moves, step, width);
     const point = addScaled(this.point.slice(), step, change);
@@ -119,13 +119,13 @@ export class LinearProblem {
     return { step, value: width > 0 ? 0 : value + dot(point, push) / 2, slope: slope + dot(change, push) };
   }
 
-  /** Moves along a direction until the slope has shrunk to the share `flatness`. Given the slopes, it trusts values too. */
-  advance(direction: Direction, width: number, { flatness = 0.1, firstStep = 1, slopes }: Advance = {}): Landing {
+  /** Moves along a direction until the slope has shrunk to the share `wolfeCurvature`. Given the slopes, it trusts values too. */
+  advance(direction: Direction, width: number, { wolfeCurvature = 0.1, firstStep = 1, slopes }: Advance = {}): Landing {
     const probe = (step: number): Probe => this.probe(direction, step, width);
     const origin = probe(0);
     if (!(origin.slope < 0)) return origin;
     const noise = width === 0 && slopes ? roundingOf(origin.value, this.outputs, slopes) : Infinity;
-    const landing = searchLine(probe, origin, firstStep, flatness, noise);
+    const landing = searchLine(probe, origin, firstStep, wolfeCurvature, noise);
     if (landing.step > 0) this.point = addScaled(this.point.slice(), landing.step, direction.change);
     return landing;
   }

@@ -1,24 +1,35 @@
 // How a linear problem is solved. Plain Newton steps come first. Where they fail, at kinks, at the edge of a domain or
-// far out on a loss's straight part, Newton's method follows the minimum of a softened loss as the softening shrinks.
+// far out on a loss's straight part, Newton's method follows the minimum of a smoothed loss as the smoothing shrinks:
+// continuation as in Madsen and Nielsen (A finite smoothing algorithm for linear ℓ₁ estimation, 1993), or for a domain
+// the barrier method (Boyd and Vandenberghe, Convex Optimization, 2004, section 11.3).
 import { L1DistLoss, LogitMarginLoss } from "../../losses/index.ts";
-import { addScaled, dot, largest, rescale, typicalSize } from "../algebra.ts";
+import { addScaled, dot, maxAbs, rescale, typicalSize } from "../algebra.ts";
 import { isBounded, isConvex, neutralOutput } from "../loss-shape.ts";
 import { CONVERGED, FLAT, SEPARABLE, type Verdict } from "../solution.ts";
 import { Terms } from "../terms.ts";
 import { LinearProblem } from "./linear-problem.ts";
-import { descend, isEndless, NOT_FINITE, type Search, STALLED } from "./newton.ts";
+import { dampedNewton, isEndless, NOT_FINITE, type Search, STALLED } from "./newton.ts";
 
-/** The minimum at one width of softening. */
-interface Station {
+/** The minimum at one width of smoothing. */
+interface PathPoint {
   readonly point: Float64Array;
   readonly width: number;
 }
 
-/** The narrowest softening, as a share of the outputs' size. */
+/** The narrowest smoothing, as a share of the outputs' size. */
 const NARROWEST = 1e-11;
 /** The first and last weight of the barrier at the edges of a domain. */
 const STRONGEST = 0.1;
 const WEAKEST = 1e-9;
+/** On a convex loss Newton's method is quick or useless, so it soon gives way to smoothing. On another it may wander. */
+const CONVEX_LIMITS = { iterations: 40, tinySteps: 3 };
+const NONCONVEX_LIMITS = { iterations: 400 };
+/** Each width is this share of the last, or as little as `FASTEST_SHRINK` while one Newton step keeps up with the path. */
+const [SHRINK, FASTEST_SHRINK] = [0.1, 1e-3];
+/** Rounding may stall Newton's method within this factor of the narrowest width, which is as good as the end. */
+const NEAR_THE_END = 2e4;
+/** A share of the residuals: smoothing this narrow keeps the minima of a loss apart, and is enough for a start. */
+const SLIGHT = 1e-2;
 
 /** Moves a problem to its minimum. With `rough`, a point near it will do. */
 export function* minimise(problem: LinearProblem, rough = false): Search<Verdict> {
@@ -34,12 +45,11 @@ export function* minimise(problem: LinearProblem, rough = false): Search<Verdict
   }
   if (isBounded(loss)) return yield* followPath(problem, STRONGEST, () => WEAKEST);
 
-  const verdict = yield* convex ? descend(problem, 0, 40, 3) : descend(problem, 0, 400);
+  const verdict = yield* dampedNewton(problem, 0, convex ? CONVEX_LIMITS : NONCONVEX_LIMITS);
   if (verdict === CONVERGED && !convex) return judgeFlatSpot(problem);
   if (verdict !== STALLED) return verdict;
-  const narrowest = (): number => Math.max(NARROWEST * problem.size, rough ? 1e-2 * spread(problem) : 0);
-  // A wide softening would blur a loss that is not convex into another, with other minima.
-  if (!convex) return yield* followPath(problem, spread(problem) / 100, narrowest);
+  const narrowest = (): number => Math.max(NARROWEST * problem.size, rough ? SLIGHT * spread(problem) : 0);
+  if (!convex) return yield* followPath(problem, SLIGHT * spread(problem), narrowest);
   // A penalty may pull the outputs all the way to 0, however well they fit now.
   return yield* followPath(problem, Math.max(spread(problem), (problem.l2 > 0 ? 1 : 1e-7) * problem.size), narrowest);
 }
@@ -51,7 +61,10 @@ function startAtConstant(problem: LinearProblem): void {
   problem.point = rescale(ones.slice(), neutralOutput(loss));
   if (isBounded(loss)) return;
   const { gradient, slopes } = problem.local(0);
-  problem.advance(problem.direction(rescale(ones, -Math.sign(dot(gradient, ones)))), 0, { flatness: 1e-4, slopes });
+  problem.advance(problem.direction(rescale(ones, -Math.sign(dot(gradient, ones)))), 0, {
+    wolfeCurvature: 1e-4,
+    slopes,
+  });
 }
 
 /** A convex fit that outliers cannot drag far. */
@@ -71,32 +84,32 @@ function* startRobustly(problem: LinearProblem): Search<void> {
 /** Where a loss that is not convex has no gradient, it may only have levelled off. */
 function judgeFlatSpot(problem: LinearProblem): Verdict {
   const { pull, curvatures } = problem.local(0);
-  if (pull === 0 && largest(curvatures) === 0 && problem.value() !== 0) return FLAT;
+  if (pull === 0 && maxAbs(curvatures) === 0 && problem.value() !== 0) return FLAT;
   const canGrow = problem.l2 === 0 && problem.terms.loss.kind === "margin";
   return canGrow && isEndless(problem, problem.outputs, 0.1) ? SEPARABLE : CONVERGED;
 }
 
-/** Follows the minimum from a wide softening down to the narrowest, and from there on to none. */
+/** Follows the minimum from a wide smoothing down to the narrowest, and from there on to none. */
 function* followPath(problem: LinearProblem, widest: number, narrowest: () => number): Search<Verdict> {
   const start = problem.point;
-  const path: Station[] = [];
+  const path: PathPoint[] = [];
   let width = Math.max(widest, narrowest());
-  let shrink = 0.1;
+  let shrink = SHRINK;
   for (;;) {
-    const search = descend(problem, width, 100 + 10 * start.length);
+    // Each coordinate may need steps of its own to find its kink.
+    const search = dampedNewton(problem, width, { iterations: 100 + 10 * start.length });
     let [state, count] = [search.next(), 0];
     for (; !state.done; state = search.next(), count++) yield;
-    // Rounding may take over a little before the end.
-    if (state.value === STALLED && path[0]?.width <= 2e4 * narrowest()) break;
+    if (state.value === STALLED && path[0]?.width <= NEAR_THE_END * narrowest()) break;
     if (state.value !== CONVERGED) return state.value;
     path.unshift({ point: problem.point, width });
     if (width <= 2 * narrowest()) break;
-    shrink = count <= 1 ? Math.max(1e-3, shrink / 10) : 0.1;
+    shrink = count <= 1 ? Math.max(FASTEST_SHRINK, shrink / 10) : SHRINK;
     width = Math.max(width * shrink, narrowest());
-    problem.advance(problem.direction(onward(path, width)), width);
+    problem.advance(problem.direction(extrapolate(path, width)), width);
   }
   moveIfBetter(problem, start);
-  moveIfBetter(problem, addScaled(onward(path, 0), 1, path[0].point));
+  moveIfBetter(problem, addScaled(extrapolate(path, 0), 1, path[0].point));
   return CONVERGED;
 }
 
@@ -104,7 +117,7 @@ function* followPath(problem: LinearProblem, widest: number, narrowest: () => nu
  * The change that continues the path's last stretch to another width. Once it is settled which observations sit at a
  * kink, the path is a straight line, so this leads to the exact minimum.
  */
-function onward([last, before]: readonly Station[], width: number): Float64Array {
+function extrapolate([last, before]: readonly PathPoint[], width: number): Float64Array {
   if (!before) return new Float64Array(last.point.length);
   return rescale(addScaled(last.point.slice(), -1, before.point), (last.width - width) / (before.width - last.width));
 }

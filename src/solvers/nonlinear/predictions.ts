@@ -8,7 +8,7 @@ import { constant } from "../../tensor/ops/elementwise.ts";
 import { showShape } from "../../tensor/shapes.ts";
 import { ancestors } from "../../tensor/tape.ts";
 import type { Tensor } from "../../tensor/tensor.ts";
-import { Rows } from "../tall-matrix.ts";
+import { TallMatrix } from "../tall-matrix.ts";
 
 const OP = "gaussNewton";
 
@@ -36,7 +36,7 @@ export class Predictions {
    * Their derivatives. A backward pass is the linear map u ↦ Jᵀu, so pulling a unit vector back through that pass
    * gives a column of J: one pass per parameter, however many observations there are.
    */
-  jacobian(x: Float64Array): Rows {
+  jacobian(x: Float64Array): TallMatrix {
     const [count, width] = [this.#chosen.length, x.length];
     const data = new Float64Array(count * width);
     const fill = (_: Tensor, pullColumn: (unit: Tensor) => Tensor[]): void => {
@@ -48,7 +48,7 @@ export class Predictions {
     const transpose = (y: Tensor, pullback: (u: Tensor) => Tensor[]): void =>
       linearize(OP, (u: Tensor) => pullback(u)[0], constant(1, y.dtype, y.shape), fill);
     withRecording(false, () => linearize(OP, (params) => this.#follow(params), wrap(x.slice(), [width]), transpose));
-    return new Rows(data, count, width);
+    return new TallMatrix(data, count, width);
   }
 
   #call(params: Tensor): Tensor {

@@ -1,9 +1,9 @@
 // The model that Gauss–Newton minimises: the predictions to first order, and the loss of those to second.
-import { cholesky, dot, largest, norm, rescale, type Solve } from "../algebra.ts";
-import type { Rows } from "../tall-matrix.ts";
+import { cholesky, dot, maxAbs, norm, rescale, type Solve } from "../algebra.ts";
+import type { TallMatrix } from "../tall-matrix.ts";
 
 /** A step, and how much the model says that it lowers the objective. */
-export interface Step {
+export interface TrialStep {
   readonly change: Float64Array;
   readonly gain: number;
   /** Whether it reaches the model's own minimum. */
@@ -18,11 +18,11 @@ const LEAST_DAMPING = 1e-14;
 /** gradient·d + d·hessian·d/2, from the Jacobian and from the loss's derivatives by each output. */
 export class QuadraticModel {
   readonly gradient: Float64Array;
-  readonly #jacobian: Rows;
+  readonly #jacobian: TallMatrix;
   readonly #curvatures: Float64Array;
   readonly #hessian: Float64Array;
 
-  constructor(jacobian: Rows, slopes: Float64Array, curvatures: Float64Array) {
+  constructor(jacobian: TallMatrix, slopes: Float64Array, curvatures: Float64Array) {
     const { width } = jacobian;
     this.gradient = jacobian.combine(slopes);
     this.#jacobian = jacobian;
@@ -37,12 +37,12 @@ export class QuadraticModel {
    * The minimum within a radius, give or take a tenth of it. That is a Newton step with the Hessian's diagonal raised
    * just enough, as in the Levenberg–Marquardt method. Its gain is NaN if there is none.
    */
-  bestStep(radius: number): Step {
+  bestStep(radius: number): TrialStep {
     let damping = 0;
     for (let count = 0; count < 100; count++) {
       const solve = cholesky(this.#hessian, damping);
       if (!solve) {
-        damping = Math.max(10 * damping, LEAST_DAMPING * largest(this.#hessian));
+        damping = Math.max(10 * damping, LEAST_DAMPING * maxAbs(this.#hessian));
         continue;
       }
       const change = rescale(solve(this.gradient), -1);
@@ -59,7 +59,7 @@ export class QuadraticModel {
   }
 
   /** What to add to a step to undo the part of the outputs' moves that was not linear. It follows a curved valley. */
-  correction({ change, solve }: Step, moves: Float64Array): Float64Array {
+  secondOrderCorrection({ change, solve }: TrialStep, moves: Float64Array): Float64Array {
     const errors = this.#jacobian.times(change);
     for (let i = 0; i < errors.length; i++) errors[i] = this.#curvatures[i] * (errors[i] - moves[i]);
     return solve(this.#jacobian.combine(errors));

@@ -1,11 +1,11 @@
-// Gauss–Newton steps inside a trust region. Each parameter is measured by its effect on the predictions, so its own
-// unit does not matter.
-import { addScaled, largest, norm } from "../algebra.ts";
+// Gauss–Newton steps inside a trust region (Moré, The Levenberg–Marquardt algorithm: implementation and theory, 1978).
+// Each parameter is measured by its effect on the predictions, so its own unit does not matter.
+import { addScaled, maxAbs, norm } from "../algebra.ts";
 import { CONVERGED, FLAT, failure, SEPARABLE, type Verdict } from "../solution.ts";
-import type { Rows } from "../tall-matrix.ts";
+import type { TallMatrix } from "../tall-matrix.ts";
 import { roundingOf, type Terms } from "../terms.ts";
 import type { Predictions } from "./predictions.ts";
-import { QuadraticModel, type Step } from "./quadratic-model.ts";
+import { QuadraticModel, type TrialStep } from "./quadratic-model.ts";
 
 interface Point {
   readonly x: Float64Array;
@@ -19,6 +19,8 @@ const STUCK = failure(
 
 /** A change of this share of the parameters or the outputs is rounding. */
 const ROUNDING = 1e-14;
+/** The share of its promised gain for which a step is taken, keeps the radius, and widens it: Moré's values. */
+const [ACCEPTED, FAIR, GOOD] = [1e-4, 0.25, 0.75];
 
 /** A nonlinear fit in progress. */
 export class TrustRegion {
@@ -30,8 +32,8 @@ export class TrustRegion {
   #effects: Float64Array;
   #units: Float64Array;
   #radius: number | undefined;
-  /** How far the curvatures lean towards those of reweighted least squares, which are safe but converge slowly. */
-  #caution = 1;
+  /** How far the curvatures lean towards those of iteratively reweighted least squares, which are safe but slow. */
+  #irlsShare = 1;
   /** What the last full step promised, once that is less than rounding. */
   #lastGain = Infinity;
 
@@ -52,19 +54,19 @@ export class TrustRegion {
     // A loss that is curved everywhere can lose its slope and its curvature only by underflow.
     const mayBeFlat = loss.traits.convex && !loss.traits.strictlyConvex;
     const isExact = loss.kind === "distance" && value === 0;
-    if (largest(slopes) === 0) return mayBeFlat || isExact || largest(curvatures) > 0 ? CONVERGED : FLAT;
+    if (maxAbs(slopes) === 0) return mayBeFlat || isExact || maxAbs(curvatures) > 0 ? CONVERGED : FLAT;
     const broken = this.#effects.findIndex((effect) => !Number.isFinite(effect));
     if (broken >= 0) return failure(`The derivative by parameter ${broken} is not finite here. Try another start.`);
 
     // Where all targets are 0, only the start can give a size to parameters that tend to 0.
-    const floor = largest(targets) === 0 ? 1e-3 : 0;
+    const floor = maxAbs(targets) === 0 ? 1e-3 : 0;
     const size = norm(x.map((entry, j) => (Math.abs(entry) + floor * Math.abs(this.#start[j])) * this.#effects[j]));
     const noise = roundingOf(value, outputs, slopes);
     const model = new QuadraticModel(jacobian, slopes, this.#safeCurvatures(slopes, curvatures));
     const full = model.bestStep(Infinity);
-    const reach = largest(jacobian.times(full.change));
+    const reach = maxAbs(jacobian.times(full.change));
     // A long step that gains nothing follows a loss's tail, which has no end.
-    const runsAway = loss.kind !== "distance" && !mayBeFlat && reach > 1e-2 + 1e-4 * largest(outputs);
+    const runsAway = loss.kind !== "distance" && !mayBeFlat && reach > 1e-2 + 1e-4 * maxAbs(outputs);
     if (full.gain <= noise && runsAway) return SEPARABLE;
     if (reach <= ROUNDING * size || full.gain <= noise) return this.#polish(full, noise, reach > ROUNDING * size);
 
@@ -78,46 +80,46 @@ export class TrustRegion {
     }
     // The gradient that the slopes would give if none cancelled.
     const pull = norm(slopes.map((slope, i) => slope / Math.sqrt(weights[i])));
-    return largest(model.gradient) <= 1e-6 * pull || norm(full.change) <= 1e-10 * size ? this.#settle() : STUCK;
+    return maxAbs(model.gradient) <= 1e-6 * pull || norm(full.change) <= 1e-10 * size ? this.#settle() : STUCK;
   }
 
   /** Takes a step if it lowers the objective, and fits the radius to how well the model foretold that. */
-  #attempt(model: QuadraticModel, step: Step): boolean {
+  #attempt(model: QuadraticModel, step: TrialStep): boolean {
     const { outputs, value } = this.point;
     const length = norm(step.change);
     let next = this.#moved(step.change);
-    if (value - next.value < 0.75 * step.gain) {
-      const correction = model.correction(step, addScaled(next.outputs.slice(), -1, outputs));
+    if (value - next.value < GOOD * step.gain) {
+      const correction = model.secondOrderCorrection(step, addScaled(next.outputs.slice(), -1, outputs));
       const corrected = norm(correction) < length / 4 ? this.#moved(addScaled(correction, 1, step.change)) : next;
       if (corrected.value < next.value) next = corrected;
     }
-    const delivered = (value - next.value) / step.gain;
-    if (!(delivered >= 0.25)) this.#radius = length / 4;
-    else if (delivered > 0.75) this.#radius = Math.max(this.#radius ?? 0, 2 * length);
-    if (!(delivered > 1e-4)) return false;
-    this.#caution = delivered > 0.75 && step.isFull ? this.#caution / 4 : Math.min(1, 1e-9 + 2 * this.#caution);
+    const gainRatio = (value - next.value) / step.gain;
+    if (!(gainRatio >= FAIR)) this.#radius = length / 4;
+    else if (gainRatio > GOOD) this.#radius = Math.max(this.#radius ?? 0, 2 * length);
+    if (!(gainRatio > ACCEPTED)) return false;
+    this.#irlsShare = gainRatio > GOOD && step.isFull ? this.#irlsShare / 4 : Math.min(1, 1e-9 + 2 * this.#irlsShare);
     this.point = next;
     return true;
   }
 
   /** The objective can no longer tell better from worse, but the gradient can: go on while the steps shrink. */
-  #polish(full: Step, noise: number, isFelt: boolean): Verdict | undefined {
-    const wasCautious = this.#caution > 0;
+  #polish(full: TrialStep, noise: number, isFelt: boolean): Verdict | undefined {
+    const wasReweighted = this.#irlsShare > 0;
     const next = this.#moved(full.change);
     const isBetter = full.gain < this.#lastGain && next.value <= this.point.value + noise;
     if (isBetter) this.point = next;
-    this.#lastGain = wasCautious ? Infinity : full.gain;
-    // Caution shortens steps, so only a step without it can show that this is the end.
-    this.#caution = 0;
+    this.#lastGain = wasReweighted ? Infinity : full.gain;
+    // Reweighting shortens steps, so only a step without it can show that this is the end.
+    this.#irlsShare = 0;
     const isWorthMore = full.gain > 1e-7 * noise && isFelt;
-    return wasCautious || (isBetter && isWorthMore) ? undefined : this.#settle();
+    return wasReweighted || (isBetter && isWorthMore) ? undefined : this.#settle();
   }
 
   /** The verdict where the gradient is 0. That is no minimum if a parameter has merely run out of effect. */
   #settle(): Verdict {
     const { x, outputs } = this.point;
     const { targets } = this.#terms;
-    const rounding = ROUNDING * Math.max(largest(outputs), largest(targets));
+    const rounding = ROUNDING * Math.max(maxAbs(outputs), maxAbs(targets));
     const idle = this.#effects.findIndex((effect, j) => effect * Math.max(1, Math.abs(x[j])) <= rounding);
     if (idle < 0 || outputs.every((output, i) => Math.abs(output - targets[i]) <= rounding)) return CONVERGED;
     return failure(
@@ -126,7 +128,7 @@ export class TrustRegion {
     );
   }
 
-  #scaledJacobian(): Rows {
+  #scaledJacobian(): TallMatrix {
     const jacobian = this.#predictions.jacobian(this.point.x);
     const { data, count, width } = jacobian;
     const { weights } = this.#terms;
@@ -142,10 +144,10 @@ export class TrustRegion {
   #safeCurvatures(slopes: Float64Array, curvatures: Float64Array): Float64Array {
     const { loss, targets } = this.#terms;
     const { outputs } = this.point;
-    const caution = loss.kind === "distance" ? this.#caution : 0;
+    const irlsShare = loss.kind === "distance" ? this.#irlsShare : 0;
     return curvatures.map((curvature, i) => {
-      const cautious = (caution * slopes[i]) / (outputs[i] - targets[i]);
-      return Math.max(0, Number.isFinite(curvature) ? curvature : 0, Number.isFinite(cautious) ? cautious : 0);
+      const reweighted = (irlsShare * slopes[i]) / (outputs[i] - targets[i]);
+      return Math.max(0, Number.isFinite(curvature) ? curvature : 0, Number.isFinite(reweighted) ? reweighted : 0);
     });
   }
 
@@ -156,6 +158,6 @@ export class TrustRegion {
   #evaluate(x: Float64Array): Point {
     const outputs = this.#predictions.at(x);
     const value = this.#terms.value(outputs);
-    return { x, outputs, value: Number.isFinite(value + largest(outputs)) ? value : Number.NaN };
+    return { x, outputs, value: Number.isFinite(value + maxAbs(outputs)) ? value : Number.NaN };
   }
 }

@@ -7,7 +7,7 @@ import { showShape } from "../../tensor/shapes.ts";
 const OP = "searchExpressions";
 
 /** Observations by column. It is plain data, so a worker can be sent it. */
-export interface Rows {
+export interface SearchData {
   readonly features: readonly FloatArray[];
   readonly y: FloatArray;
   readonly weights: FloatArray | undefined;
@@ -36,7 +36,7 @@ export function readRows(
   data: { x: TensorLike; y: TensorLike; weights: TensorLike | undefined },
   wanted: DType | undefined,
   dropUnweighted: boolean,
-): Rows {
+): SearchData {
   const x = checkFeatures(OP, tensor(data.x, { dtype: wanted }));
   const [[n, count], dtype] = [x.shape, x.dtype];
   if (x.size === 0)
@@ -68,13 +68,13 @@ export function readRows(
   return kept.length === n ? rows : pickRows(rows, kept);
 }
 
-function pickRows({ features, y, weights, dtype }: Rows, picked: readonly number[]): Rows {
+function pickRows({ features, y, weights, dtype }: SearchData, picked: readonly number[]): SearchData {
   const pick = (column: FloatArray): FloatArray => column.subarray(0, picked.length).map((_, i) => column[picked[i]]);
   return { features: features.map(pick), y: pick(y), weights: weights && pick(weights), dtype };
 }
 
 /** `count` different rows, drawn at random. */
-export function sampleRows(rows: Rows, count: number, random: Random): Rows {
+export function sampleRows(rows: SearchData, count: number, random: Random): SearchData {
   const picked = new Set<number>();
   for (let end = rows.y.length - count; end < rows.y.length; end++) {
     const row = random.integer(end + 1);

@@ -4,7 +4,7 @@ import { ARRAYS, type FloatArray } from "../../kernels/dtype.ts";
 import { show } from "../../support/errors.ts";
 import { APPLY } from "../tree/operators.ts";
 import { constantsOf, ExpressionTree, nodesOf } from "../tree/tree.ts";
-import { checkFeatures, type Rows } from "./data.ts";
+import { checkFeatures, type SearchData } from "./data.ts";
 import { BLOCK, Evaluator } from "./evaluator.ts";
 
 /** What `evaluateTree` gives. */
@@ -40,7 +40,7 @@ class SearchFeatures {
   readonly #evaluator: Evaluator;
   readonly #values: FloatArray;
 
-  constructor({ features, y, dtype }: Rows) {
+  constructor({ features, y, dtype }: SearchData) {
     this.x = tensor(features, { dtype }).transpose(0, 1);
     this.#version = this.x.storage.version;
     this.#evaluator = new Evaluator(features, dtype);
@@ -93,7 +93,7 @@ class SearchFeatures {
 const searches = new WeakMap<Tensor, SearchFeatures>();
 
 /** The x of an objective's dataset, which `evaluateTree` knows and is quick on. */
-export function featuresForSearch(rows: Rows): Tensor {
+export function featuresForSearch(rows: SearchData): Tensor {
   const features = new SearchFeatures(rows);
   searches.set(features.x, features);
   return features.x;

@@ -16,9 +16,9 @@ interface Passes {
 }
 
 /** A node of the loaded tree, with the places of its columns. */
-interface Step {
+interface LoadedNode {
   readonly passes: Passes | undefined;
-  readonly operands: readonly Step[];
+  readonly operands: readonly LoadedNode[];
   /** Whether there is a constant in it. */
   readonly varies: boolean;
   readonly values: number;
@@ -32,9 +32,9 @@ export class Evaluator {
   readonly #space: Workspace;
   readonly #passes = new Map<Operator, Passes>();
   readonly #places = new Int32Array(4);
-  #operations: Step[] = [];
-  #constants: Step[] = [];
-  #root!: Step;
+  #operations: LoadedNode[] = [];
+  #constants: LoadedNode[] = [];
+  #root!: LoadedNode;
   #columns = 0;
   /** The first row of the block that is in the workspace. */
   #start = -1;
@@ -70,10 +70,10 @@ export class Evaluator {
     this.#operations = [];
     this.#constants = [];
     this.#columns = this.#features.length + 1;
-    const stack: Step[] = [];
+    const stack: LoadedNode[] = [];
     for (const { operator, degree, feature, value } of nodesOf(tree)) {
       const operands = degree === 0 ? [] : stack.splice(-degree);
-      const step: Step = {
+      const step: LoadedNode = {
         passes: operator && this.#passesOf(operator),
         operands,
         varies: value !== undefined || operands.some((operand) => operand.varies),

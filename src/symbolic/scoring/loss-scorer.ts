@@ -2,9 +2,9 @@
 import { lbfgs, type Tensor } from "../../index.ts";
 import type { FloatArray } from "../../kernels/dtype.ts";
 import { constantsOf, type ExpressionTree, withConstants } from "../tree/tree.ts";
-import { ROUNDING, type Rows } from "./data.ts";
+import { ROUNDING, type SearchData } from "./data.ts";
 import { BLOCK, Evaluator } from "./evaluator.ts";
-import { QuadraticModel } from "./newton.ts";
+import { NormalEquations } from "./normal-equations.ts";
 import type { RowLoss } from "./row-loss.ts";
 import type { Scored, Scorer } from "./scorer.ts";
 
@@ -12,7 +12,7 @@ import type { Scored, Scorer } from "./scorer.ts";
 const ROUGH_STEPS = 12;
 const POLISH_STEPS = 25;
 
-const models: QuadraticModel[] = [];
+const models: NormalEquations[] = [];
 
 /** The scorer of a loss on some rows. */
 export class LossScorer implements Scorer {
@@ -33,7 +33,7 @@ export class LossScorer implements Scorer {
   /** The curvatures times the slopes by one constant. */
   readonly #weighted: Float64Array;
 
-  constructor({ features, y, weights, dtype }: Rows, loss: RowLoss, isOver: () => boolean) {
+  constructor({ features, y, weights, dtype }: SearchData, loss: RowLoss, isOver: () => boolean) {
     this.#y = Float64Array.from(y);
     this.#weights = weights ? Float64Array.from(weights) : new Float64Array(y.length).fill(1);
     this.#totalWeight = this.#weights.reduce((sum, weight) => sum + weight);
@@ -63,7 +63,7 @@ export class LossScorer implements Scorer {
     const start = constantsOf(near.tree);
     if (start.length === 0 || near.loss === Infinity || Math.abs(near.loss) <= this.resolution) return near;
     // Gauss-Newton crawls where residuals are large or the loss has kinks. L-BFGS learns the curvature that it lacks.
-    const model = new QuadraticModel(start.length);
+    const model = new NormalEquations(start.length);
     const valueAndGradient = (constants: Tensor): [number, Float64Array] => [
       this.#isOver() ? Infinity : this.#measure(constants.toTypedArray(), model),
       model.gradient.map((slope) => slope / this.#totalWeight),
@@ -97,7 +97,7 @@ export class LossScorer implements Scorer {
   /** Takes steps until the next would gain less than `tolerance` of the loss, or too little to get below `toBeat`. */
   #descend(tree: ExpressionTree, steps: number, tolerance: number, toBeat: number): Scored {
     let constants = constantsOf(tree);
-    models[constants.length] ??= new QuadraticModel(constants.length);
+    models[constants.length] ??= new NormalEquations(constants.length);
     const model = models[constants.length];
     this.#evaluator.load(tree);
     let loss = this.#measure(constants, model);
@@ -116,10 +116,10 @@ export class LossScorer implements Scorer {
   }
 
   /** The loss of the loaded tree with these constants. If that is below `ceiling`, a model is made to describe it. */
-  #measure(constants: ArrayLike<number>, model?: QuadraticModel, ceiling = Infinity): number {
+  #measure(constants: ArrayLike<number>, model?: NormalEquations, ceiling = Infinity): number {
     const [evaluator, y, weights, { value }] = [this.#evaluator, this.#y, this.#weights, this.#loss];
     // Over many blocks it is not known in time whether the model will be wanted, so it is made on the side.
-    const draft = model && y.length > BLOCK ? new QuadraticModel(model.size) : undefined;
+    const draft = model && y.length > BLOCK ? new NormalEquations(model.size) : undefined;
     let total = 0;
     this.evaluations++;
     for (let start = 0; start < y.length; start += BLOCK) {
@@ -145,7 +145,7 @@ export class LossScorer implements Scorer {
   }
 
   /** Adds the block that has just been computed to a model. */
-  #addBlock({ size, gradient, matrix }: QuadraticModel, start: number): void {
+  #addBlock({ size, gradient, matrix }: NormalEquations, start: number): void {
     const [evaluator, slopes, curvatures] = [this.#evaluator, this.#slopes, this.#curvatures];
     const [{ memory, rows }, weighted] = [evaluator, this.#weighted];
     this.#differentiateRows(start);

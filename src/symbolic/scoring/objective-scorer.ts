@@ -4,12 +4,12 @@ import { minimizeBySimplex } from "../../solvers/general/nelder-mead.ts";
 import { show } from "../../support/errors.ts";
 import { showShape } from "../../tensor/shapes.ts";
 import { constantsOf, type ExpressionTree, withConstants } from "../tree/tree.ts";
-import { ROUNDING, type Rows } from "./data.ts";
+import { ROUNDING, type SearchData } from "./data.ts";
 import { featuresForSearch, withFitted } from "./evaluate.ts";
 import type { Scored, Scorer } from "./scorer.ts";
 
 /** The data that an objective is given: always all rows, in their order. */
-export interface Dataset {
+export interface ObjectiveData {
   /** [observations, features]. */
   readonly x: Tensor;
   /** [observations]. */
@@ -39,7 +39,11 @@ export class ObjectiveScorer implements Scorer {
   readonly #objective: (tree: ExpressionTree) => unknown;
   readonly #isOver: () => boolean;
 
-  constructor(rows: Rows, objective: (tree: ExpressionTree, dataset: Dataset) => unknown, isOver: () => boolean) {
+  constructor(
+    rows: SearchData,
+    objective: (tree: ExpressionTree, dataset: ObjectiveData) => unknown,
+    isOver: () => boolean,
+  ) {
     const { y, weights, dtype } = rows;
     const dataset = { x: featuresForSearch(rows), y: tensor(y), weights: weights && tensor(weights), n: y.length };
     Object.freeze(dataset);

@@ -1,6 +1,6 @@
 // Random trees, and random changes to trees.
 import type { Random } from "../../index.ts";
-import type { Rows } from "../scoring/data.ts";
+import type { SearchData } from "../scoring/data.ts";
 import { applyToNumbers, type Operator } from "../tree/operators.ts";
 import {
   constant,
@@ -20,12 +20,12 @@ type Change = (subtree: ExpressionTree, donor: ExpressionTree) => ExpressionTree
 /** Makes trees of a grammar from a stream of random numbers. */
 export class Mutator {
   readonly #grammar: Grammar;
-  readonly #features: Rows["features"];
+  readonly #features: SearchData["features"];
   readonly #random: Random;
   /** Each change, as many times as its weight. */
   readonly #changes: Change[];
 
-  constructor(grammar: Grammar, { features }: Rows, random: Random) {
+  constructor(grammar: Grammar, { features }: SearchData, random: Random) {
     this.#features = features;
     this.#grammar = grammar;
     this.#random = random;

@@ -20,13 +20,12 @@ import {
   show,
 } from "../../support/errors.ts";
 import { checkDType } from "../../tensor/shapes.ts";
-import { type Rows, readRows } from "../scoring/data.ts";
-import type { Dataset } from "../scoring/objective-scorer.ts";
+import { readRows, type SearchData } from "../scoring/data.ts";
+import type { ObjectiveData } from "../scoring/objective-scorer.ts";
 import type { PlainLoss } from "../scoring/row-loss.ts";
-import { MAX_DEPTH, parseTree, type SavedTree } from "../tree/json.ts";
+import { MAX_DEPTH, parseTree } from "../tree/json.ts";
 import { type BinaryOperator, checkOperator, type Operator, type UnaryOperator } from "../tree/operators.ts";
-import { usesOnly } from "../tree/simplify.ts";
-import { ExpressionTree, nodesOf } from "../tree/tree.ts";
+import { ExpressionTree, nodesOf, type SavedTree, usesOnly } from "../tree/tree.ts";
 import type { Complexities } from "./grammar.ts";
 
 export const OP = "searchExpressions";
@@ -48,7 +47,7 @@ export interface SearchOptions {
   /** A loss, its text, or a function of numbers. Its weighted mean is minimised. `L2DistLoss()` by default. */
   loss?: Loss | string | PlainLoss;
   /** In place of `loss`: the loss of a whole tree. Infinity rejects the tree. */
-  objective?: (tree: ExpressionTree, dataset: Dataset, options: SearchOptions) => Tensor | number;
+  objective?: (tree: ExpressionTree, dataset: ObjectiveData, options: SearchOptions) => Tensor | number;
   /** Beside `objective`: what an entry's `predict` computes. */
   predict?: (tree: ExpressionTree, x: Tensor, options: SearchOptions) => Tensor;
   /** One per row. */
@@ -126,7 +125,11 @@ function namesOf(given: readonly string[] | undefined, count: number): string[] 
 }
 
 /** Checks the data and the options of a search. */
-export function readSearch(x: TensorLike, y: TensorLike, options: SearchOptions): { rows: Rows; settings: Settings } {
+export function readSearch(
+  x: TensorLike,
+  y: TensorLike,
+  options: SearchOptions,
+): { rows: SearchData; settings: Settings } {
   checkOptions(OP, options, KNOWN);
   const { complexities = {}, timeoutSeconds = Infinity, dtype, weights, signal } = options;
   const loss = lossOf(options);

@@ -1,8 +1,8 @@
 // What all populations on one thread share.
 import { type Loss, Random } from "../../index.ts";
-import { type Rows, sampleRows } from "../scoring/data.ts";
+import { type SearchData, sampleRows } from "../scoring/data.ts";
 import { LossScorer } from "../scoring/loss-scorer.ts";
-import { type Dataset, ObjectiveScorer } from "../scoring/objective-scorer.ts";
+import { type ObjectiveData, ObjectiveScorer } from "../scoring/objective-scorer.ts";
 import { type PlainLoss, type RowLoss, rowLossOf } from "../scoring/row-loss.ts";
 import type { Scorer } from "../scoring/scorer.ts";
 import type { ExpressionTree } from "../tree/tree.ts";
@@ -13,7 +13,7 @@ const SCREEN_ROWS = 4096;
 
 /** A search but for its loss, as plain data that a worker can be sent. */
 export interface Plan {
-  readonly rows: Rows;
+  readonly rows: SearchData;
   readonly rules: GrammarRules;
   readonly parsimony: number;
   /** When to stop, as `Date.now()` counts. */
@@ -21,7 +21,8 @@ export interface Plan {
 }
 
 /** What trees are judged by. */
-export type Criterion = { loss: Loss | PlainLoss } | { objective: (tree: ExpressionTree, dataset: Dataset) => unknown };
+export type Criterion =
+  { loss: Loss | PlainLoss } | { objective: (tree: ExpressionTree, dataset: ObjectiveData) => unknown };
 
 /** A plan with the means to carry it out. */
 export class Problem {

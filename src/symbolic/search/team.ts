@@ -1,7 +1,8 @@
 // Populations shared out among threads. Each is told the same wherever it lives, so the threads never change a result.
 import type { Worker } from "node:worker_threads";
 import { Pacer } from "../../support/progress.ts";
-import { parseTree, type SavedTree } from "../tree/json.ts";
+import { parseTree } from "../tree/json.ts";
+import type { SavedTree } from "../tree/tree.ts";
 import type { Finding } from "./front.ts";
 import { Population, type Report } from "./population.ts";
 import type { Plan, Problem } from "./problem.ts";
@@ -56,13 +57,15 @@ export function localTeam(problem: Problem, foundings: readonly Founding[], pace
   };
 }
 
+/** The name that package.json gives the worker's script. The build sets it, so the sources never start a stale one. */
+declare const BUILT_WORKER: string;
+
 /** A worker, or nothing where there are none, or where this is not the package as it was built, as in a bundle. */
 function startWorker(assignment: Assignment): Worker | undefined {
   const threads = globalThis.process?.getBuiltinModule?.("node:worker_threads");
-  const script = import.meta.url?.replace(/\/layers\/symbolic\.js$/, "/symbolic/worker.js");
-  if (!threads || script === import.meta.url) return undefined;
+  if (!threads || typeof BUILT_WORKER === "undefined") return undefined;
   try {
-    return new threads.Worker(new URL(script), { workerData: assignment, execArgv: [] });
+    return new threads.Worker(new URL(import.meta.resolve(BUILT_WORKER)), { workerData: assignment, execArgv: [] });
   } catch {
     return undefined;
   }

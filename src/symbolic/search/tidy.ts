@@ -1,8 +1,16 @@
 // The last touches to a tree that is good enough for the front: no part and no digit that the loss does not need.
 
 import { isLower, type Scored, type Scorer } from "../scoring/scorer.ts";
-import { spreadFactors, usesOnly } from "../tree/simplify.ts";
-import { constant, constantsOf, type ExpressionTree, nodesOf, replaceAt, withConstants } from "../tree/tree.ts";
+import {
+  constant,
+  constantsOf,
+  type ExpressionTree,
+  nodesOf,
+  replaceAt,
+  spreadFactors,
+  usesOnly,
+  withConstants,
+} from "../tree/tree.ts";
 import type { Grammar } from "./grammar.ts";
 
 /** Tidies trees by one scorer. Each change is scored, so it is safe whatever an objective makes of a tree's shape. */

@@ -1,33 +1,11 @@
-// Trees as plain data, for files and for workers.
+// Trees from plain data, as files and workers give it.
 import { checkNumber, isPlainObject, RULES, show } from "../../support/errors.ts";
-import { checkOperator, type Operator } from "./operators.ts";
-import { constant, type ExpressionTree, feature, node } from "./tree.ts";
-
-const FORMAT = "ndgrad-tree";
-const VERSION = 1;
+import { checkOperator } from "./operators.ts";
+import { constant, type ExpressionTree, FORMAT, feature, node, type SavedTree, VERSION } from "./tree.ts";
 
 /** How deep a saved tree may be. No search makes a deeper one. */
 export const MAX_DEPTH = 200;
 const MAX_NODES = 100_000;
-
-/** A node of a saved tree. */
-export type SavedNode = { constant: number } | { feature: number } | { operator: Operator; operands: SavedNode[] };
-
-/** A tree as `JSON.stringify` writes it. */
-export interface SavedTree {
-  format: typeof FORMAT;
-  version: typeof VERSION;
-  root: SavedNode;
-}
-
-/** A tree as plain data. */
-export function toSaved(tree: ExpressionTree): SavedTree {
-  const save = ({ operator, left, right, value, feature }: ExpressionTree): SavedNode => {
-    if (operator) return { operator, operands: (right ? [left, right] : [left]).map(save) };
-    return value === undefined ? { feature: feature as number } : { constant: value };
-  };
-  return { format: FORMAT, version: VERSION, root: save(tree) };
-}
 
 /** Reads a tree from the text of `JSON.stringify(tree)`, or from that text parsed. Nothing in it is run as code. */
 export function parseTree(json: string | SavedTree): ExpressionTree {

@@ -1,8 +1,20 @@
 // Expression trees. They never change, so a mutated tree shares all that it can with its parent.
-import { type SavedTree, toSaved } from "./json.ts";
 import type { Operator } from "./operators.ts";
 import { type PrintOptions, toLatex, toText } from "./print.ts";
-import { simplify } from "./simplify.ts";
+import { algebraOn } from "./simplify.ts";
+
+/** What a saved tree says that it is. */
+export const [FORMAT, VERSION] = ["ndgrad-tree", 1] as const;
+
+/** A node of a saved tree. */
+export type SavedNode = { constant: number } | { feature: number } | { operator: Operator; operands: SavedNode[] };
+
+/** A tree as `JSON.stringify` writes it. */
+export interface SavedTree {
+  format: typeof FORMAT;
+  version: typeof VERSION;
+  root: SavedNode;
+}
 
 /** A formula: a constant, a feature, or an operator with its operands. */
 export class ExpressionTree {
@@ -54,7 +66,11 @@ export class ExpressionTree {
 
   /** Plain data for `JSON.stringify`, which `parseTree` reads back. */
   toJSON(): SavedTree {
-    return toSaved(this);
+    const save = ({ operator, left, right, value, feature }: ExpressionTree): SavedNode => {
+      if (operator) return { operator, operands: (right ? [left, right] : [left]).map(save) };
+      return value === undefined ? { feature: feature as number } : { constant: value };
+    };
+    return { format: FORMAT, version: VERSION, root: save(this) };
   }
 
   /** @internal */
@@ -134,3 +150,13 @@ export function sameTree(a: ExpressionTree, b: ExpressionTree): boolean {
   if (!a.operator) return a.value === b.value && a.feature === b.feature;
   return sameTree(a.left, b.left) && (!a.right || sameTree(a.right, b.right));
 }
+
+/** Whether all of a tree's operators are in a set. */
+export function usesOnly(tree: ExpressionTree, allowed: ReadonlySet<Operator>): boolean {
+  return nodesOf(tree).every(({ operator }) => !operator || allowed.has(operator));
+}
+
+/** What the rules of algebra take trees apart and build them with. */
+export const TREE_TOOLS = { constant, node, mapOperands, sameTree, usesOnly };
+
+export const { simplify, spreadFactors, withoutScale } = algebraOn(TREE_TOOLS);
