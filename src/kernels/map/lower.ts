@@ -1,13 +1,31 @@
 // Turns a map into kernel calls: cuts its loop into tasks, orders the axes of each, and gives reductions their totals.
 import { BYTES, type DType } from "../dtype.ts";
-import { type Box, broadcast, collapse, crop, cut, dense, type Layout, pickAxes, sizeOf } from "../layout.ts";
+import {
+  type Box,
+  broadcast,
+  collapse,
+  crop,
+  cut,
+  dense,
+  type Layout,
+  pickAxes,
+  type Shape,
+  sizeOf,
+} from "../layout.ts";
 import type { Formula } from "../scalar/formula.ts";
 import type { Arena } from "../wasm/heap.ts";
 import type { Call, Task } from "../wasm/schedule.ts";
 import { type Access, mapKernel } from "./kernel.ts";
-import type { MapOperation } from "./map.ts";
-import type { ReducerName } from "./reducers.ts";
+import { type ReducerName, type Reduction, reducedShape } from "./reducers.ts";
 import { endTotals, startTotals } from "./totals-kernels.ts";
+
+/** A formula applied to every element of a shape, each result being stored or reduced. */
+export interface Mapping {
+  readonly formula: Formula;
+  readonly dtype: DType;
+  readonly shape: Shape;
+  readonly reductions: readonly (Reduction | undefined)[];
+}
 
 /** The least work, in elements times instructions or in multiply-adds, that is worth a task: some 10 µs. */
 const TASK_WORK = 1 << 18;
@@ -20,19 +38,19 @@ export function taskCount(work: number): number {
 
 /** A map as three phases: starting its totals, a task for each box, and ending its totals as `totalType`. */
 export function lowerMap(
-  map: MapOperation,
+  { formula, dtype, shape, reductions }: Mapping,
   inputs: readonly Layout[],
   outputs: readonly number[],
   scratch: Arena,
   options: { boxes?: readonly Box[]; totalType?: DType } = {},
 ): [Task[], Task[], Task[]] {
-  const { formula, dtype, shape, reductions } = map;
+  const shapes = reductions.map((reduction) => reducedShape(shape, reduction));
   const { totalType = dtype } = options;
   const boxes = options.boxes ?? cut(shape, Math.ceil(sizeOf(shape) / taskCount(sizeOf(shape) * formula.traits.cost)));
   const starts: Call[] = [];
   const ends: Call[] = [];
   const resultOffsets = reductions.map((reduction, j) => {
-    const size = sizeOf(map.shapes[j]);
+    const size = sizeOf(shapes[j]);
     if (!reduction || size === 0) return boxes.map(() => outputs[j]);
     // Boxes that differ only on kept axes write different totals, so they can share a slot.
     const keys = boxes.map(({ start }) => reduction.axes.map((axis) => start[axis]).join());
@@ -46,7 +64,7 @@ export function lowerMap(
   });
   const reducers = reductions.map((reduction) => reduction?.reducer);
   const tasks = boxes.map((box, b) => {
-    const results = map.shapes.map((resultShape, j) => dense(resultShape, resultOffsets[j][b]));
+    const results = shapes.map((resultShape, j) => dense(resultShape, resultOffsets[j][b]));
     const operands = [...formula.traits.used.map((i) => inputs[i]), ...results];
     return [
       mapCall(

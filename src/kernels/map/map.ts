@@ -5,19 +5,18 @@ import type { Formula } from "../scalar/formula.ts";
 import { type Arena, getHeap } from "../wasm/heap.ts";
 import type { Phase } from "../wasm/schedule.ts";
 import { jsLoop } from "./js-loops.ts";
-import { lowerMap } from "./lower.ts";
-import { REDUCERS, type Reduction } from "./reducers.ts";
+import { lowerMap, type Mapping } from "./lower.ts";
+import { REDUCERS, type Reduction, reducedShape } from "./reducers.ts";
 import { stream } from "./stream.ts";
 
 /** Below this many elements times instructions, a JavaScript loop is done before the copies would be. */
 const MIN_SIMD_WORK = 2500;
 
-/** A formula applied to every element of a shape, each result being stored or reduced. Inputs are broadcast. */
-export class MapOperation implements Operation {
+/** A mapping as an operation. Inputs are broadcast. */
+export class MapOperation implements Operation, Mapping {
   readonly name: string;
   readonly formula: Formula;
   readonly dtype: DType;
-  /** The shape that the loop runs over. */
   readonly shape: Shape;
   readonly reductions: readonly (Reduction | undefined)[];
   /** The shape of each result, in which a reduced axis has length 1. */
@@ -60,19 +59,9 @@ export class MapOperation implements Operation {
     return this.formula.traits.vectorisable ? lowerMap(this, inputs, outputs, scratch) : undefined;
   }
 
-  /** The same over another shape. */
-  over(shape: Shape): MapOperation {
-    return new MapOperation(this.name, this.formula, this.dtype, shape, this.reductions);
-  }
-
   #loop(operands: readonly View[]): void {
     const loop = jsLoop(this.formula, this.dtype, this.reductions);
     const layouts = collapse(operands, 2);
     walk(layouts, layouts[0].shape.length - 2, (offsets) => loop(operands, layouts, offsets));
   }
-}
-
-/** The shape of a result: that of the loop, with length 1 on reduced axes. */
-export function reducedShape(shape: Shape, reduction: Reduction | undefined): Shape {
-  return reduction ? shape.map((length, axis) => (reduction.axes.includes(axis) ? 1 : length)) : shape;
 }

@@ -1,3 +1,4 @@
+import type { Shape } from "../layout.ts";
 import type { Instruction } from "../wasm/simd.ts";
 
 /** How a reduction combines elements. Totals are kept in float64 whatever the elements' type. */
@@ -24,4 +25,9 @@ export type ReducerName = keyof typeof REDUCERS;
 export interface Reduction {
   readonly reducer: ReducerName;
   readonly axes: readonly number[];
+}
+
+/** The shape of a result: that of the loop, with length 1 on reduced axes. */
+export function reducedShape(shape: Shape, reduction: Reduction | undefined): Shape {
+  return reduction ? shape.map((length, axis) => (reduction.axes.includes(axis) ? 1 : length)) : shape;
 }

@@ -2,12 +2,11 @@
 import { Cache } from "../cache.ts";
 import { copy } from "../copy.ts";
 import type { FloatArray } from "../dtype.ts";
-import { type Box, crop, cut, dense, type Layout, type Shape, sizeOf, type View, viewOf } from "../layout.ts";
+import { type Box, crop, cut, dense, type Layout, sizeOf, type View, viewOf } from "../layout.ts";
 import { Arena, type Heap, TILE_BYTES, TILE_START } from "../wasm/heap.ts";
 import { surviveWorkers } from "../wasm/pool.ts";
 import { Schedule } from "../wasm/schedule.ts";
-import { lowerMap } from "./lower.ts";
-import type { MapOperation } from "./map.ts";
+import { lowerMap, type Mapping } from "./lower.ts";
 import { REDUCERS } from "./reducers.ts";
 
 /** The elements in a tile: with a few operands, it stays in a core's own cache. */
@@ -25,7 +24,7 @@ interface Tile {
 const tiles = new Cache<Tile>(256);
 
 /** Runs a map on operands broadcast to its shape: its used inputs, then its results, with totals in float64. */
-export function stream(map: MapOperation, heap: Heap, operands: readonly View[]): void {
+export function stream(map: Mapping, heap: Heap, operands: readonly View[]): void {
   const { formula, dtype, reductions } = map;
   const firstResult = formula.traits.used.length;
   const limit = Math.min(TILE_ELEMENTS, Math.floor(TILE_BYTES / (32 * operands.length)));
@@ -34,13 +33,7 @@ export function stream(map: MapOperation, heap: Heap, operands: readonly View[])
     let key = `${formula.id} ${dtype} ${box.shape}`;
     for (const part of parts) key += ` ${part.shape}`;
     for (const reduction of reductions) key += reduction?.reducer;
-    const { schedule, places } = tiles.get(key, () =>
-      prepare(
-        map.over(box.shape),
-        heap,
-        parts.map((part) => part.shape),
-      ),
-    );
+    const { schedule, places } = tiles.get(key, () => prepare({ ...map, shape: box.shape }, heap, parts));
 
     for (let k = 0; k < firstResult; k++) copy(viewOf(heap.arrays[dtype], places[k]), parts[k]);
     schedule.load();
@@ -58,10 +51,10 @@ export function stream(map: MapOperation, heap: Heap, operands: readonly View[])
   }
 }
 
-function prepare(map: MapOperation, heap: Heap, shapes: readonly Shape[]): Tile {
+function prepare(map: Mapping, heap: Heap, parts: readonly Layout[]): Tile {
   const { used, cost } = map.formula.traits;
   const arena = new Arena(TILE_START);
-  const places = shapes.map((shape, k) =>
+  const places = parts.map(({ shape }, k) =>
     dense(shape, arena.take(sizeOf(shape), map.reductions[k - used.length] ? "float64" : map.dtype)),
   );
   const inputs: Layout[] = [];

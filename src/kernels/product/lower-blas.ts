@@ -1,20 +1,19 @@
 // Turns a matrix product into BLAS calls for our own threads, one band of the result to a task. BLAS's threads would
 // compete with our workers for the cores, and leave each band in another cache than the step that reads it next.
-
 import { BYTES } from "../dtype.ts";
-import { type Layout, sizeOf } from "../layout.ts";
+import { dense, type Layout, sizeOf } from "../layout.ts";
 import { taskCount } from "../map/lower.ts";
 import type { Task } from "../wasm/schedule.ts";
 import { BLAS_ARGUMENTS, type BlasArguments, type BlasMatrix, getBlas, isLarge } from "./blas.ts";
 import { bundle, cutIntoBands, type Epilogue, hasTooFewRows, withEpilogue } from "./lower.ts";
-import type { ProductOperation } from "./product.ts";
+import { eachMatrix, type Product } from "./sizes.ts";
 
 /** Every band packs the other operand again, so there are few: one, two from this much work on, and four from that. */
 const [WORK_FOR_TWO, WORK_FOR_FOUR] = [1 << 22, 1 << 24];
 
 /** The phases of a product that BLAS takes, unless it is large enough for BLAS's threads or ours cannot call it. */
 export function lowerBlas(
-  product: ProductOperation,
+  product: Product,
   [left, right]: readonly BlasMatrix[],
   a: Layout,
   b: Layout,
@@ -26,11 +25,11 @@ export function lowerBlas(
   if (!kernel || isLarge(product)) return undefined;
 
   const [[aRow], [bColumn]] = [a.stride.slice(-2), b.stride.slice(-1)];
-  const work = sizeOf(product.shapes[0]) * steps;
+  const work = sizeOf(batch) * rows * steps * columns;
   const count = work < WORK_FOR_TWO ? 1 : work < WORK_FOR_FOUR ? 2 : 4;
   const bands = cutIntoBands(rows, columns, hasTooFewRows(product), count / sizeOf(batch));
   const tasks: Task[] = [];
-  product.eachMatrix(a, b, c, ([aAt, bAt, cAt]) => {
+  eachMatrix(batch, [a, b, dense([...batch, rows, columns], c)], ([aAt, bAt, cAt]) => {
     for (const { start, shape } of bands) {
       const args: BlasArguments = {
         aTransposed: Number(left.transposed),

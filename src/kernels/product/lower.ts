@@ -3,14 +3,13 @@
 // core's cache; it then sums in blocks and slabs that fit the caches.
 import { BYTES } from "../dtype.ts";
 import { type Box, dense, type Layout, sizeOf } from "../layout.ts";
-import { lowerMap, taskCount } from "../map/lower.ts";
-import { MapOperation } from "../map/map.ts";
+import { lowerMap, type Mapping, taskCount } from "../map/lower.ts";
 import { Formula, IDENTITY } from "../scalar/formula.ts";
 import type { Arena } from "../wasm/heap.ts";
 import type { Call, Task } from "../wasm/schedule.ts";
 import { PANEL_BYTES, PRODUCT_ARGUMENTS, type ProductArguments, productKernel, TILE_ROWS } from "./kernel.ts";
 import { inPlace, type Panels, packed } from "./panels.ts";
-import type { ProductOperation } from "./product.ts";
+import { eachMatrix, type Product } from "./sizes.ts";
 
 /** The phases of a map that reads a product: for the given boxes of it, or else for boxes of its own choice. */
 export type Epilogue = (boxes?: readonly Box[]) => [Task[], Task[], Task[]];
@@ -32,7 +31,7 @@ type Range = readonly [start: number, length: number];
 
 /** A product as phases of tasks, followed by the epilogue's if there is one. */
 export function lowerProduct(
-  product: ProductOperation,
+  product: Product,
   a: Layout,
   b: Layout,
   c: number,
@@ -49,7 +48,7 @@ export function lowerProduct(
   const packB = bColumn !== 1 || (rows >= REUSE_TO_PACK && strainsCache(bStep * BYTES[dtype], steps));
 
   // A small result with a long sum is shared out along the sum, into partial results that are added up afterwards.
-  const worth = taskCount(sizeOf(product.shapes[0]) * steps);
+  const worth = taskCount(sizeOf(batch) * rows * steps * columns);
   const isLong = batch.length === 0 && steps > 4 * Math.max(rows, columns, SLAB_STEPS);
   const parts = ranges(0, steps, isLong ? steps / worth : steps);
   const target = parts.length > 1 ? scratch.take(parts.length * rows * columns, dtype) : c;
@@ -78,7 +77,7 @@ export function lowerProduct(
   const panelsOfB = operand(packB, isSingle && byColumns, columns, width, bColumn, bStep);
 
   const tasks: Task[] = [];
-  product.eachMatrix(a, b, target, ([aAt, bAt, cAt]) => {
+  eachMatrix(batch, [a, b, dense([...batch, rows, columns], target)], ([aAt, bAt, cAt]) => {
     const [left, right] = [panelsOfA(aAt), panelsOfB(bAt)];
     parts.forEach((part, p) => {
       for (const band of bands) tasks.push(bandCalls(product, left, right, cAt + p * rows * columns, band, part));
@@ -89,14 +88,9 @@ export function lowerProduct(
   if (epilogue && isSingle) return [packing, ...withEpilogue(tasks, bands, epilogue)];
   const phases = [packing, bundle(tasks, worth)];
   if (parts.length > 1) {
-    const sum = new MapOperation(
-      "matmul",
-      IDENTITY,
-      dtype,
-      [parts.length, rows * columns],
-      [{ reducer: "sum", axes: [0] }],
-    );
-    phases.push(...lowerMap(sum, [dense(sum.shape, target)], [c], scratch));
+    const shape = [parts.length, rows * columns];
+    const sum: Mapping = { formula: IDENTITY, dtype, shape, reductions: [{ reducer: "sum", axes: [0] }] };
+    phases.push(...lowerMap(sum, [dense(shape, target)], [c], scratch));
   }
   return [...phases, ...(epilogue?.() ?? [])];
 }
@@ -113,7 +107,7 @@ function strainsCache(strideBytes: number, steps: number): boolean {
 }
 
 /** A product with a vector would leave most of a tile idle, so it runs as a fused multiply and sum. */
-function lowerAsSum(product: ProductOperation, a: Layout, b: Layout, c: number, scratch: Arena): Task[][] {
+function lowerAsSum(product: Product, a: Layout, b: Layout, c: number, scratch: Arena): Task[][] {
   const { dtype, batch, rows, steps, columns } = product;
   const withAxis = ({ shape, stride, offset }: Layout, at: number): Layout => ({
     shape: shape.toSpliced(at, 0, 1),
@@ -121,7 +115,7 @@ function lowerAsSum(product: ProductOperation, a: Layout, b: Layout, c: number, 
     offset,
   });
   const reduction = { reducer: "sum", axes: [batch.length + 1] } as const;
-  const sum = new MapOperation("matmul", PRODUCT, dtype, [...batch, rows, steps, columns], [reduction]);
+  const sum = { formula: PRODUCT, dtype, shape: [...batch, rows, steps, columns], reductions: [reduction] };
   return lowerMap(sum, [withAxis(a, a.shape.length), withAxis(b, b.shape.length - 2)], [c], scratch);
 }
 
@@ -134,7 +128,7 @@ function ranges(first: number, total: number, length: number, unit = 1): Range[]
 }
 
 /** Whether to cut a result by columns. Bands of rows are better, as they lie together like the next step's tasks. */
-export function hasTooFewRows({ rows, columns }: ProductOperation): boolean {
+export function hasTooFewRows({ rows, columns }: Product): boolean {
   return rows < Math.min(columns, 4 * BAND);
 }
 
@@ -147,14 +141,7 @@ export function cutIntoBands(rows: number, columns: number, byColumns: boolean, 
 }
 
 /** The calls that compute one band of the result over a range of steps. */
-function bandCalls(
-  { dtype, columns }: ProductOperation,
-  a: Panels,
-  b: Panels,
-  c: number,
-  band: Box,
-  part: Range,
-): Call[] {
+function bandCalls({ dtype, columns }: Product, a: Panels, b: Panels, c: number, band: Box, part: Range): Call[] {
   const bytes = BYTES[dtype];
   const width = PANEL_BYTES / bytes;
   const [[top, left], [height, span]] = [band.start, band.shape];
@@ -193,7 +180,5 @@ function bandCalls(
 /** Joins tasks so that there are no more than `count`. */
 export function bundle(tasks: Task[], count: number): Task[] {
   if (tasks.length <= count) return tasks;
-  return ranges(0, tasks.length, tasks.length / count).map(([start, length]) =>
-    tasks.slice(start, start + length).flat(),
-  );
+  return ranges(0, tasks.length, tasks.length / count).map(([at, length]) => tasks.slice(at, at + length).flat());
 }

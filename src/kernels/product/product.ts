@@ -1,7 +1,7 @@
 import { Cache } from "../cache.ts";
 import { copy } from "../copy.ts";
 import type { DType, FloatArray } from "../dtype.ts";
-import { broadcast, dense, type Layout, pickAxes, type Shape, sizeOf, type View, viewOf, walk } from "../layout.ts";
+import { dense, type Layout, pickAxes, type Shape, sizeOf, type View, viewOf } from "../layout.ts";
 import type { Operation } from "../operation.ts";
 import { Arena, getHeap, type Heap, TILE_BYTES } from "../wasm/heap.ts";
 import { surviveWorkers } from "../wasm/pool.ts";
@@ -9,6 +9,7 @@ import { type Phase, Schedule } from "../wasm/schedule.ts";
 import { blasOperands, getBlas } from "./blas.ts";
 import { type Epilogue, lowerProduct } from "./lower.ts";
 import { lowerBlas } from "./lower-blas.ts";
+import { eachMatrix, type Product } from "./sizes.ts";
 
 /** Below this many multiplications, a JavaScript loop is done before the copies would be. */
 const MIN_SIMD_WORK = 2048;
@@ -25,8 +26,8 @@ interface Prepared {
 
 const prepared = new Cache<Prepared>(64);
 
-/** The product of [..., rows, steps] and [..., steps, columns] matrices, broadcast over the leading axes. */
-export class ProductOperation implements Operation {
+/** A product as an operation. Inputs are broadcast over the leading axes. */
+export class ProductOperation implements Operation, Product {
   readonly name = "matmul";
   readonly dtype: DType;
   readonly shapes: readonly Shape[];
@@ -48,7 +49,7 @@ export class ProductOperation implements Operation {
     const operands = blasOperands(this, a, b);
     const native = operands && getBlas()?.gemm(this, ...operands);
     if (native) {
-      this.eachMatrix(a, b, 0, ([aAt, bAt, cAt]) =>
+      eachMatrix(this.batch, [a, b, dense(this.shapes[0])], ([aAt, bAt, cAt]) =>
         native(a.data.subarray(aAt), b.data.subarray(bAt), c.subarray(cAt)),
       );
       return;
@@ -65,21 +66,13 @@ export class ProductOperation implements Operation {
     return operands ? lowerBlas(this, operands, a, b, c, epilogue) : lowerProduct(this, a, b, c, scratch, epilogue);
   }
 
-  /** Calls `visit` with the offsets of each pair of matrices and of their product. */
-  eachMatrix(a: Layout, b: Layout, c: number, visit: (offsets: readonly number[]) => void): void {
-    const layouts = [a, b, dense(this.shapes[0], c)].map((layout) =>
-      broadcast(layout, [...this.batch, ...layout.shape.slice(-2)]),
-    );
-    walk(layouts, this.batch.length, visit);
-  }
-
   #loop(a: View, b: View, c: FloatArray): void {
     const { rows, steps, columns } = this;
     const [aRow, aStep] = a.stride.slice(-2);
     const [bStep, bColumn] = b.stride.slice(-2);
     const [aData, bData] = [a.data, b.data];
     const sums = new Float64Array(columns);
-    this.eachMatrix(a, b, 0, ([aAt, bAt, cAt]) => {
+    eachMatrix(this.batch, [a, b, dense(this.shapes[0])], ([aAt, bAt, cAt]) => {
       for (let row = 0; row < rows; row++) {
         sums.fill(0);
         for (let step = 0; step < steps; step++) {
@@ -113,12 +106,8 @@ export class ProductOperation implements Operation {
     const copies = inputs.map((input, i) =>
       dense(pickAxes(input, orders[i]).shape, arena.take(sizeOf(input.shape), this.dtype)),
     );
-    const [a, b] = copies.map((layout, i) =>
-      pickAxes(
-        layout,
-        orders[i].map((_, axis) => orders[i].indexOf(axis)),
-      ),
-    );
+    const restored = orders.map((order) => order.map((_, axis) => order.indexOf(axis)));
+    const [a, b] = copies.map((layout, i) => pickAxes(layout, restored[i]));
     const result = arena.take(sizeOf(this.shapes[0]), this.dtype);
     heap.reserve(arena.top, this.name);
     const schedule = new Schedule(heap, lowerProduct(this, a, b, result, arena), arena);

@@ -1,6 +1,7 @@
 // Reductions, and the ops along an axis that are made of them.
 import { type Shape, sizeOf } from "../../kernels/layout.ts";
-import { MapOperation, reducedShape } from "../../kernels/map/map.ts";
+import { MapOperation } from "../../kernels/map/map.ts";
+import { reducedShape } from "../../kernels/map/reducers.ts";
 import { where } from "../../kernels/scalar/expr.ts";
 import { Formula, IDENTITY } from "../../kernels/scalar/formula.ts";
 import { checkFlag, checkOptions } from "../../support/errors.ts";
