@@ -13,7 +13,7 @@ type Prototypes = Record<DType, string>;
 /** The values of CBLAS_ORDER and CBLAS_TRANSPOSE in cblas.h. */
 const [ROW_MAJOR, AS_IS, TRANSPOSED] = [101, 111, 112];
 
-/** What cblas.h calls OPENBLAS_THREAD: a build that locks its buffers and has one thread count for all callers. */
+/** What cblas.h calls OPENBLAS_THREAD: the only build known to be safe to call from several threads at once. */
 const PTHREAD_BUILD = 1;
 
 /** The library that was loaded from `path`. Throws if it is no BLAS that we can call. */

@@ -1,3 +1,4 @@
+// `ndarray-ops` makes the strided copies, but no reductions: its `sup` skips NaN.
 import ndarray, { type NdArray } from "ndarray";
 import ops from "ndarray-ops";
 import { allocate, dtypeOf, type FloatArray } from "./dtype.ts";

@@ -41,10 +41,8 @@ export function stream(map: Mapping, heap: Heap, operands: readonly View[]): voi
     for (let j = 0; j < reductions.length; j++) {
       // A tile is a run of the row-major order, and so is its part of each result.
       const [reduction, { data, offset }, place] = [reductions[j], parts[firstResult + j], places[firstResult + j]];
-      const result = heap.arrays[reduction ? "float64" : dtype].subarray(
-        place.offset,
-        place.offset + sizeOf(place.shape),
-      );
+      const end = place.offset + sizeOf(place.shape);
+      const result = heap.arrays[reduction ? "float64" : dtype].subarray(place.offset, end);
       if (reduction) combineInto(data, offset, result, REDUCERS[reduction.reducer].combine);
       else data.set(result, offset);
     }
@@ -61,10 +59,8 @@ function prepare(map: Mapping, heap: Heap, parts: readonly Layout[]): Tile {
   for (const [k, i] of used.entries()) inputs[i] = places[k];
   const outputs = places.slice(used.length).map(({ offset }) => offset);
   const boxes = cost < MIN_COST_TO_SHARE_TILES ? cut(map.shape, Infinity) : undefined;
-  return {
-    places,
-    schedule: new Schedule(heap, lowerMap(map, inputs, outputs, arena, { boxes, totalType: "float64" }), arena),
-  };
+  const phases = lowerMap(map, inputs, outputs, arena, { boxes, totalType: "float64" });
+  return { places, schedule: new Schedule(heap, phases, arena) };
 }
 
 /** The part of a view in a box, without the repeats of a broadcast. */

@@ -1,5 +1,5 @@
 // The two ends of a reduction. Each task gathers float64 totals in a slot of its own, and the slots are combined in a
-// fixed order, so a result does not depend on which thread ran what.
+// fixed order, so long float32 sums keep their digits, and a result does not depend on which thread ran what.
 import type { DType } from "../dtype.ts";
 import { advance, count, i32, TYPE } from "../wasm/assembler.ts";
 import { type Kernel, kernel } from "../wasm/kernel.ts";

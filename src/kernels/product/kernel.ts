@@ -98,13 +98,13 @@ function writeProduct(assembler: Assembler, simd: Simd, width: number): Code {
 
 let relaxed: boolean | undefined;
 
-/** a·b + c, in one instruction where the engine has relaxed SIMD. */
+/** a·b + c, fused where the engine has relaxed SIMD. Not for maps, whose results must not depend on the engine. */
 export function multiplyAdd(simd: Simd, a: Code, b: Code, c: Code): Code {
   relaxed ??= hasRelaxedSimd();
   return relaxed ? simd.op("relaxedMultiplyAdd", a, b, c) : simd.op("add", c, simd.op("mul", a, b));
 }
 
-/** Tries the instruction out, because drafts of it took their operands in another order. */
+/** Tries the instruction out, as drafts took their operands in another order. V8's flags are the application's. */
 function hasRelaxedSimd(): boolean {
   try {
     assemble((assembler) => {

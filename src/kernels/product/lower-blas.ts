@@ -1,5 +1,5 @@
-// Turns a matrix product into BLAS calls for our own threads, one band of the result to a task. BLAS's threads would
-// compete with our workers for the cores, and leave each band in another cache than the step that reads it next.
+// Turns a matrix product into BLAS calls for our own threads, one band of the result to a task. BLAS's threads, which
+// wait busily too, would take our workers' cores, and leave each band in another cache than the step that reads it next.
 import { BYTES } from "../dtype.ts";
 import { dense, type Layout, sizeOf } from "../layout.ts";
 import { taskCount } from "../map/lower.ts";

@@ -1,6 +1,6 @@
 // Turns a matrix product into kernel calls. The result is cut into bands of rows or of columns, one to a task. A task
-// first packs its own band of an operand whose layout would stall the inner kernel, so that the copy is in its own
-// core's cache; it then sums in blocks and slabs that fit the caches.
+// first packs its own band of an operand whose layout would stall the inner kernel, since moving a copy between two
+// cores' caches costs more than making it; it then sums in blocks and slabs that fit the caches.
 import { BYTES } from "../dtype.ts";
 import { type Box, dense, type Layout, sizeOf } from "../layout.ts";
 import { lowerMap, type Mapping, taskCount } from "../map/lower.ts";

@@ -1,5 +1,5 @@
 // Elementary functions for SIMD lanes: each reduces its argument to a short interval and evaluates a polynomial
-// there, without branching. They are accurate to a few units in the last place.
+// there, without branching, to a few units in the last place. A call to `Math` would cost more than all of a loss.
 import type { DType } from "../dtype.ts";
 import { FORMAT, flipSign, machine, maskOf, rounder, twoTo } from "./bits.ts";
 import { ATAN, COS, EXPM1, LOG, LOG_WIDE, SIN } from "./coefficients.ts";

@@ -22,8 +22,9 @@ export const CELL = {
 const SPIN_MILLISECONDS = 1;
 
 /**
- * A function of the message `{ memory, board }`. It is text, so that no bundler has to find or may rewrite it. A worker
- * takes tasks from the end while the caller takes them from the start, which keeps each on the data it had before.
+ * A function of the message `{ memory, board }`. It is text, so that no bundler has to find or may rewrite it, and
+ * kernels reach it on the board, so that no call waits for a message. A worker takes tasks from the end while the
+ * caller takes them from the start, which keeps each on the data it had before.
  */
 export const WORKER_SOURCE = `({ memory, board }) => {
   const kernels = new Map();
