@@ -1,5 +1,7 @@
 // A loss as `checkLoss` sees it: for each target, plain functions of one number, and the points to look at them.
+
 import type { Loss } from "../losses/loss.ts";
+import { MissingDerivativeError, NotANumberError } from "../support/errors.ts";
 import { simplest } from "./report.ts";
 import { EPSILON, type Site } from "./slope.ts";
 
@@ -78,7 +80,7 @@ export function curveOf(loss: Loss, target: number, [low, high]: Range): Curve |
   const grid = pointsAround([...anchors, ...limits]).filter(isInside);
   if (grid.length === 0) return undefined;
 
-  const missing = methods.findIndex((method) => isMissing(method, grid[0]));
+  const missing = methods.findIndex((method) => thrownBy(method, grid[0]) instanceof MissingDerivativeError);
   const levels = methods.slice(0, missing < 0 ? undefined : missing).map((method) => levelOf(method, grid));
   const isNamed = input === "output" || sign < 0;
   return {
@@ -102,7 +104,7 @@ export function attempt(f: (x: number) => number, x: number): number {
   try {
     return f(x);
   } catch (error) {
-    if (error instanceof TypeError && /must give a number/.test(error.message)) throw error;
+    if (error instanceof NotANumberError) throw error;
     return Number.NaN;
   }
 }
@@ -114,10 +116,6 @@ function thrownBy(f: (x: number) => number, x: number): unknown {
   } catch (error) {
     return error;
   }
-}
-
-function isMissing(method: (x: number) => number, x: number): boolean {
-  return /was not given/.test(String(thrownBy(method, x)));
 }
 
 /** Narrows down two points, of which `holds` is true of the first only, until they are neighbours. */

@@ -1,7 +1,7 @@
 import { compile } from "../compile/compile.ts";
 import { clipGradNorm } from "../optim/clip.ts";
 import type { Optimizer } from "../optim/optimizer.ts";
-import { show } from "../support/errors.ts";
+import { ElementError, show } from "../support/errors.ts";
 import { TraceError, withRecording } from "../tensor/context.ts";
 import { showShape } from "../tensor/shapes.ts";
 import { Tensor } from "../tensor/tensor.ts";
@@ -14,9 +14,6 @@ import type { Batch, FitLoss, FitOptions, Objective } from "./options.ts";
 export type Purpose = "training" | "validation";
 
 type Step = (x: Tensor, y: Tensor, weights: Tensor | undefined) => Tensor;
-
-/** How the checks on values say where they failed. */
-const POSITION = / at position (\d+|\[[\d, ]+\])/;
 
 /** Runs one batch: as a single compiled call, or eagerly once that has turned out to be impossible. */
 export class Stepper {
@@ -89,23 +86,22 @@ export class Stepper {
 
   /** A position in a shuffled batch tells the user nothing, so this halves the batch until it finds the row at fault. */
   #withRow(error: unknown, purpose: Purpose, data: Dataset, rows: Int32Array): unknown {
-    if (!(error instanceof RangeError && POSITION.test(error.message))) return error;
+    if (!(error instanceof ElementError)) return error;
     const fails = (part: Int32Array): boolean => {
       const { x, y, weights } = data.gather(part);
       try {
         this.#eager.validation(x, y, weights);
         return false;
       } catch (again) {
-        return again instanceof RangeError && again.message.replace(POSITION, "") === fault;
+        return again instanceof ElementError && again.fault === error.fault;
       }
     };
-    const fault = error.message.replace(POSITION, "");
     let suspects: Int32Array | undefined = rows;
     while (suspects && suspects.length > 1) {
       const half: number = suspects.length >> 1;
       suspects = [suspects.subarray(0, half), suspects.subarray(half)].find(fails);
     }
     if (!suspects) return error;
-    return new RangeError(`fit: in row ${suspects[0]} of the ${purpose} data, ${fault}`, { cause: error });
+    return new RangeError(`fit: in row ${suspects[0]} of the ${purpose} data, ${error.fault}`, { cause: error });
   }
 }

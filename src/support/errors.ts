@@ -1,5 +1,16 @@
 // Checks on arguments, and the pieces that error messages are made of: the op, the values and the fix.
 
+/** One element has a value that is refused. `fault` is the message without that element's position. */
+export class ElementError extends RangeError {
+  fault = "";
+}
+
+/** A derivative is needed that the author of a loss did not give. */
+export class MissingDerivativeError extends Error {}
+
+/** A user's function gave something other than a number. */
+export class NotANumberError extends TypeError {}
+
 /** Any value, briefly. */
 export function show(value: unknown): string {
   if (typeof value === "string") return JSON.stringify(value.length > 60 ? `${value.slice(0, 60)}…` : value);

@@ -1,6 +1,8 @@
 // Checks on values. They are kernels like any other, so they hold inside `compile`, fused with the work they guard.
+
 import { MapOperation } from "../kernels/map/map.ts";
 import { Formula } from "../kernels/scalar/formula.ts";
+import { ElementError } from "../support/errors.ts";
 import { context, withRecording } from "./context.ts";
 import { executeMap } from "./execute.ts";
 import { map, resultType, shapeOf } from "./ops/elementwise.ts";
@@ -28,7 +30,8 @@ export function assertNone(op: string, isBad: Formula, operands: readonly Operan
       );
       const index = indexOf(position, shape);
       const at = shape.length === 0 ? "" : ` at position ${shape.length === 1 ? index[0] : showShape(index)}`;
-      throw new RangeError(`${op}: ${explain(found, at)}`);
+      const [message, fault] = [at, ""].map((place) => `${op}: ${explain(found, place)}`);
+      throw at === "" ? new RangeError(message) : Object.assign(new ElementError(message), { fault });
     });
 
   if (context.tracer) context.tracer.check(failed, tensors, report);

@@ -1,6 +1,16 @@
 // Losses that users write, as functions of numbers or of tensors.
 import { call, type ExprFn, type ScalarOp } from "../../kernels/scalar/expr.ts";
-import { checkChoice, checkFlag, checkFunction, checkNumber, checkOptions, RULES, show } from "../../support/errors.ts";
+import {
+  checkChoice,
+  checkFlag,
+  checkFunction,
+  checkNumber,
+  checkOptions,
+  MissingDerivativeError,
+  NotANumberError,
+  RULES,
+  show,
+} from "../../support/errors.ts";
 import { type CustomLoss, define } from "../definition.ts";
 import { type Loss, makeLoss } from "../loss.ts";
 import { LINKS, TRAITS } from "../traits.ts";
@@ -54,7 +64,7 @@ export function defineLoss(custom: CustomLoss<number>): Loss {
   const missing =
     (what: string, fix = "Use") =>
     (): never => {
-      throw new Error(`${name}: ${what}. ${fix} formulaLoss, which finds every derivative itself.`);
+      throw new MissingDerivativeError(`${name}: ${what}. ${fix} formulaLoss, which finds every derivative itself.`);
     };
   // The first two derivatives by the output are chained by `define`, which leaves these.
   const partials = [
@@ -68,7 +78,7 @@ export function defineLoss(custom: CustomLoss<number>): Loss {
     const evaluate = (...args: number[]): number => {
       const result = args.some(Number.isNaN) ? Number.NaN : fn(...args);
       if (typeof result === "number") return result;
-      throw new TypeError(`${name}: ${key}(${args.join(", ")}) must give a number, but gave ${show(result)}.`);
+      throw new NotANumberError(`${name}: ${key}(${args.join(", ")}) must give a number, but gave ${show(result)}.`);
     };
     const op: ScalarOp = { evaluate, partials };
     return (...args) => call(op, ...args);
