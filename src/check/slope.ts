@@ -109,13 +109,13 @@ function rungs({ x, epsilon }: Site, steps: readonly number[], ends: (i: number)
 function measureNoise({ f, x, epsilon }: Site, side: readonly Rung[], range: number): number {
   const first = side.findIndex(({ quotient }) => quotient !== 0);
   if (first < 0) return 0;
-  const largest = Math.max(1e-7, 1e3 * epsilon) * range + 1e-5 * Math.abs(f(x));
+  const mostNoise = Math.max(1e-7, 1e3 * epsilon) * range + 1e-5 * Math.abs(f(x));
   let noise = 0;
   for (let i = Math.max(first, 2); i < Math.min(first + NOISE_RUNGS, side.length); i++) {
     const [a, b, c] = [side[i - 2], side[i - 1], side[i]];
     const bend = b.quotient - a.quotient - (c.quotient - b.quotient) / RATIO;
     const misfit = Math.abs(bend) * (i === first ? c.step * RATIO : a.step);
-    if (misfit <= largest || c.step <= 1e-5 * Math.abs(x)) noise = Math.max(noise, misfit);
+    if (misfit <= mostNoise || c.step <= 1e-5 * Math.abs(x)) noise = Math.max(noise, misfit);
     // After a flat stretch, later rungs may be far enough out to show curvature.
     if (first > 0 && c.step > 1e-3 * Math.max(Math.abs(x), 1)) break;
   }

@@ -13,7 +13,7 @@ import type { Batch, FitLoss, FitOptions, Objective } from "./options.ts";
 /** Whether a batch updates the model or only measures it. */
 export type Purpose = "training" | "validation";
 
-type Step = (x: Tensor, y: Tensor, weights: Tensor | undefined) => Tensor;
+type BatchLoss = (x: Tensor, y: Tensor, weights: Tensor | undefined) => Tensor;
 
 /** Runs one batch: as a single compiled call, or eagerly once that has turned out to be impossible. */
 export class Stepper {
@@ -22,7 +22,7 @@ export class Stepper {
   readonly #options: FitOptions<Trainable>;
   readonly #objective: Objective<Trainable>;
   readonly #parameters: readonly Tensor[];
-  readonly #eager: Record<Purpose, Step> = {
+  readonly #eager: Record<Purpose, BatchLoss> = {
     training: (x, y, weights) => this.#update({ x, y, weights }),
     validation: (x, y, weights) => withRecording(false, () => this.#loss({ x, y, weights })).detach(),
   };

@@ -1,9 +1,9 @@
 import { Random, tensor, zeros } from "ndgrad";
 import { Episode, MultiArmedBandit, NetworkPolicy } from "ndgrad/rl";
 import { expect, test } from "vitest";
-import { Categorical, Gaussian } from "../../src/rl/heads.ts";
-import { policyLoss } from "../../src/rl/reinforce.ts";
-import { discountedReturns } from "../../src/rl/rollout.ts";
+import { Categorical, Gaussian } from "../../src/rl/learners/heads.ts";
+import { policyLoss } from "../../src/rl/learners/reinforce.ts";
+import { discountedReturns } from "../../src/rl/learners/rollout.ts";
 import { expectClose } from "../support.ts";
 
 /** The sampled gradient of the mean reward by the biases of a policy without hidden layers. */

@@ -1,5 +1,5 @@
 // A network's weights as one vector, for searching among them without gradients.
-import type { Random, Tensor } from "../index.ts";
+import type { Random, Tensor } from "../../index.ts";
 import type { NetworkPolicy } from "./network-policy.ts";
 
 /** A deviation for each weight: its layer's gain over the root of that layer's inputs, or over 2 for a bias. */

@@ -1,9 +1,20 @@
-import { compile, Linear, Module, noGrad, type Random, Sequential, Tanh, Tensor, withRandom, zeros } from "../index.ts";
-import { checkOptions, show } from "../support/errors.ts";
+import {
+  compile,
+  Linear,
+  Module,
+  noGrad,
+  type Random,
+  Sequential,
+  Tanh,
+  Tensor,
+  withRandom,
+  zeros,
+} from "../../index.ts";
+import { checkOptions, show } from "../../support/errors.ts";
+import { branch, streamOf } from "../seeds.ts";
+import { type ActionSpace, checkSpace } from "../spaces.ts";
 import { featuresOf, Standardizer } from "./features.ts";
 import { Categorical, Gaussian, type Head } from "./heads.ts";
-import { branch, streamOf } from "./seeds.ts";
-import { type ActionSpace, checkSpace } from "./spaces.ts";
 
 /** Linear layers of the given widths with tanh between them. The last starts at 0, and so favours nothing. */
 export function perceptron(widths: readonly number[], random: Random): Sequential {

@@ -1,7 +1,7 @@
 // From a state of any numeric form and scale to the inputs of a network.
-import { Module, ones, Tensor, type TensorLike, tensor, zeros } from "../index.ts";
-import { show } from "../support/errors.ts";
-import { isVector } from "./spaces.ts";
+import { Module, ones, Tensor, type TensorLike, tensor, zeros } from "../../index.ts";
+import { show } from "../../support/errors.ts";
+import { isVector } from "../spaces.ts";
 
 /** How many deviations from its mean a feature may count for. */
 const MAX_DEVIATIONS = 10;

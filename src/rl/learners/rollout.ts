@@ -1,6 +1,6 @@
 // Steps in a row, across episodes, and what the policy gradient needs of them.
-import { type Tensor, tensor } from "../index.ts";
-import type { Step } from "./training.ts";
+import { type Tensor, tensor } from "../../index.ts";
+import type { Experience } from "./training.ts";
 
 /** Rows of numbers, with rows of zeros after them up to `size`, so that one trace serves every batch. */
 export function paddedRows(rows: readonly ArrayLike<number>[], size: number): Tensor {
@@ -20,7 +20,7 @@ export function padded(values: readonly number[], size: number): Tensor {
  * the estimate in `nextValues`. Where the steps stop short of a finished state, there is only the estimate.
  */
 export function discountedReturns(
-  steps: readonly Pick<Step, "reward" | "done" | "finished">[],
+  steps: readonly Pick<Experience, "reward" | "done" | "finished">[],
   nextValues: ArrayLike<number>,
   { gamma, lambda }: { gamma: number; lambda: number },
 ): number[] {

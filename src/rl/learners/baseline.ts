@@ -1,4 +1,4 @@
-import { Adam, compile, L2DistLoss, noGrad, type Random, type Tensor, tensor } from "../index.ts";
+import { Adam, compile, L2DistLoss, noGrad, type Random, type Tensor, tensor } from "../../index.ts";
 import { Moments } from "./features.ts";
 import { type NetworkPolicy, perceptron } from "./network-policy.ts";
 import { padded } from "./rollout.ts";

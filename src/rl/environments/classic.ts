@@ -1,9 +1,9 @@
 // The classic problems, with their usual constants.
-import { checkNumber, checkOptions, RULES, show } from "../support/errors.ts";
-import type { SeededOptions } from "./interface.ts";
-import { branch, streamOf } from "./seeds.ts";
+import { checkNumber, checkOptions, RULES, show } from "../../support/errors.ts";
+import type { SeededOptions } from "../interface.ts";
+import { branch, streamOf } from "../seeds.ts";
+import { type Interval, isVector } from "../spaces.ts";
 import { type Rules, Simulation } from "./simulation.ts";
-import { type Interval, isVector } from "./spaces.ts";
 
 const clamp = (x: number, low: number, high: number): number => Math.min(high, Math.max(low, x));
 

@@ -1,8 +1,8 @@
-import type { Random } from "../index.ts";
-import { checkNumber, checkOptions, RULES, show } from "../support/errors.ts";
-import type { Environment, SeededOptions } from "./interface.ts";
-import { streamOf } from "./seeds.ts";
-import { type ActionSpace, checkAction, isVector } from "./spaces.ts";
+import type { Random } from "../../index.ts";
+import { checkNumber, checkOptions, RULES, show } from "../../support/errors.ts";
+import type { Environment, SeededOptions } from "../interface.ts";
+import { streamOf } from "../seeds.ts";
+import { type ActionSpace, checkAction, isVector } from "../spaces.ts";
 
 /** What sets one built-in environment apart. */
 export interface Rules<Space> {

@@ -1,7 +1,7 @@
 // The cross-entropy method: a normal distribution over a policy's weights, moved toward the draws that did best.
-import { L2DistLoss, SGD, stack, type Tensor, tensor, zeros } from "../index.ts";
-import { checkNumber, type NumberRule, RULES } from "../support/errors.ts";
-import type { Environment } from "./interface.ts";
+import { L2DistLoss, SGD, stack, type Tensor, tensor, zeros } from "../../index.ts";
+import { checkNumber, type NumberRule, RULES } from "../../support/errors.ts";
+import type { Environment } from "../interface.ts";
 import { type LearnerOptions, type LearnerResult, SEVERAL, Training } from "./training.ts";
 import { drawWeights, setWeights, spreadOf } from "./weights.ts";
 

@@ -1,13 +1,13 @@
 // The policy gradient: a classification or regression loss on the actions taken, scaled by how well they turned out.
-import { Adam, compile, type Tensor, tensor } from "../index.ts";
-import { checkNumber, type NumberRule, RULES } from "../support/errors.ts";
+import { Adam, compile, type Tensor, tensor } from "../../index.ts";
+import { checkNumber, type NumberRule, RULES } from "../../support/errors.ts";
+import type { Environment } from "../interface.ts";
 import { Baseline } from "./baseline.ts";
 import { Moments } from "./features.ts";
 import { Gaussian } from "./heads.ts";
-import type { Environment } from "./interface.ts";
 import type { NetworkPolicy } from "./network-policy.ts";
 import { discountedReturns, padded, paddedRows } from "./rollout.ts";
-import { type LearnerOptions, type LearnerResult, SEVERAL, type Step, Training } from "./training.ts";
+import { type Experience, type LearnerOptions, type LearnerResult, SEVERAL, Training } from "./training.ts";
 import { drawWeights, getWeights, setWeights, spreadOf } from "./weights.ts";
 
 /** The options of `reinforce`. */
@@ -52,7 +52,7 @@ export async function reinforce<State, Action>(
     optimizer.minimize(() => policyLoss(policy, states, choices, advantages));
   });
 
-  const update = (steps: readonly ChosenStep[]): void => {
+  const update = (steps: readonly ChosenExperience[]): void => {
     const [states, nexts, choices] = (["features", "next", "choice"] as const).map((field) => {
       const rows = steps.map((step) => step[field]);
       return paddedRows(rows, size);
@@ -66,9 +66,9 @@ export async function reinforce<State, Action>(
     training.rescale(policy);
   };
 
-  const batch: ChosenStep[] = [];
+  const batch: ChosenExperience[] = [];
   let updatedAt = training.share;
-  const collect = (step: Step): void => {
+  const collect = (step: Experience): void => {
     batch.push({ ...step, choice: Array.from(policy.head.choice) });
     const isOverdue = batch.length >= MIN_BATCH && training.share - updatedAt >= 1 / MIN_UPDATES;
     if (batch.length < size && !isOverdue) return;
@@ -79,7 +79,7 @@ export async function reinforce<State, Action>(
   return training.finish(policy);
 }
 
-type ChosenStep = Step & { choice: number[] };
+type ChosenExperience = Experience & { choice: number[] };
 
 /** The loss whose gradient is the policy gradient, negated. Advantages may be negative, so they cannot be weights. */
 export function policyLoss(policy: NetworkPolicy, states: Tensor, choices: Tensor, advantages: Tensor): Tensor {

@@ -1,5 +1,5 @@
 // What the learners share: the limits of a run, playing episodes within them, and a first look at the environment.
-import type { Random } from "../index.ts";
+import type { Random } from "../../index.ts";
 import {
   checkFlag,
   checkFunction,
@@ -9,16 +9,16 @@ import {
   type NumberRule,
   RULES,
   show,
-} from "../support/errors.ts";
-import { Pacer, Progress } from "../support/progress.ts";
-import { checkEnvironment, Episode } from "./episode.ts";
+} from "../../support/errors.ts";
+import { Pacer, Progress } from "../../support/progress.ts";
+import { checkEnvironment, Episode } from "../episode.ts";
+import type { Environment } from "../interface.ts";
+import { RandomPolicy } from "../random-policy.ts";
+import { branch, streamOf } from "../seeds.ts";
+import { type ActionSpace, coordinates, isList, keyOf } from "../spaces.ts";
 import { featuresOf, Moments } from "./features.ts";
 import { Categorical, Gaussian, type Head } from "./heads.ts";
-import type { Environment } from "./interface.ts";
 import { NetworkPolicy } from "./network-policy.ts";
-import { RandomPolicy } from "./random-policy.ts";
-import { branch, streamOf } from "./seeds.ts";
-import { type ActionSpace, coordinates, isList, keyOf } from "./spaces.ts";
 
 /** The options that both learners have. */
 export interface LearnerOptions {
@@ -62,7 +62,7 @@ export interface LearnerResult {
 export type Defaults = Required<Pick<LearnerOptions, "steps" | "episodes" | "hidden">>;
 
 /** A step as a learner sees it. After a truncated episode's last step, `done` is true but `finished` is not. */
-export interface Step {
+export interface Experience {
   features: number[];
   reward: number;
   next: number[];
@@ -165,7 +165,7 @@ export class Training<State, Action> {
   }
 
   /** Plays an episode, or as much of it as the run allows, and gives its total reward. */
-  async play(chooser: Chooser, onStep?: (step: Step) => void): Promise<number> {
+  async play(chooser: Chooser, onStep?: (step: Experience) => void): Promise<number> {
     let features: number[] = [];
     const ownLimit = this.#env.maxSteps || Infinity;
     const episode = new Episode(this.#env, {

@@ -1,7 +1,7 @@
 // The last stage of a policy: from a network's outputs to an action, and back to how unlikely that action was.
-import { full, gaussianNll, Module, type Random, softmaxCrossEntropy, type Tensor, where, zeros } from "../index.ts";
-import { show } from "../support/errors.ts";
-import { type ActionSpace, coordinates, isList, keyOf, pointIn } from "./spaces.ts";
+import { full, gaussianNll, Module, type Random, softmaxCrossEntropy, type Tensor, where, zeros } from "../../index.ts";
+import { show } from "../../support/errors.ts";
+import { type ActionSpace, coordinates, isList, keyOf, pointIn } from "../spaces.ts";
 
 /** A distribution over actions, set by the outputs of a network. */
 export abstract class Head extends Module {
