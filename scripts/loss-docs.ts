@@ -36,6 +36,10 @@ function facts({ aliases, family, parameters, example }: LossInfo): string[] {
     family === "wrapper"
       ? "Domain: that of the loss inside."
       : `Domain: the output is ${describeInterval(output)}; the target is ${targets}.`,
+    ...(example.link === "identity" ? [] : [`Link: ${example.link}.`]),
+    ...(example.likelihood && family !== "wrapper"
+      ? [`A likelihood, with ${example.likelihood.dispersion} dispersion.`]
+      : []),
     `Traits${forExample}: ${[traits, ...kinks].join("; ")}.`,
   ];
 }
