@@ -6,7 +6,7 @@ import { MapOperation } from "../kernels/map/map.ts";
 import { plus } from "../kernels/scalar/derivative.ts";
 import { call, type Expr, type ScalarOp, scale, where } from "../kernels/scalar/expr.ts";
 import { Formula } from "../kernels/scalar/formula.ts";
-import { checkChoice, checkFlag, show } from "../support/errors.ts";
+import { checkChoice, checkFlag, RULES, show } from "../support/errors.ts";
 import { assertNone, type Explain } from "../tensor/assert.ts";
 import { context } from "../tensor/context.ts";
 import { ownType, type TensorLike, toTensor } from "../tensor/convert.ts";
@@ -46,7 +46,14 @@ const weigh: ScalarOp = {
 
 /** w − |w| is 0 just for a finite weight that is not negative. */
 const BAD_WEIGHT = new Formula(1, (w) => w.sub(w.abs()).ne(0));
+/** Summed, this is a finite number only if no weight is bad. */
+const WEIGHT_OR_NAN = new Formula(1, (w) => where(w.lt(0), Number.NaN, w));
 const IS_ZERO = new Formula(1, (total) => total.eq(0));
+
+const explainWeight: Explain = ([weight], at) =>
+  `the weight${at} is ${weight}. Weights must be finite and not negative; 0 removes an observation.`;
+const explainTotal: Explain = () =>
+  'the weights sum to 0, so a weighted mean has no value. Give some weight, or use divideBy: "count".';
 
 /** The formula with one more input, a weight, applied to each result. */
 function weighted(formula: Formula, key: string, apply: (result: Expr, weight: Expr) => Expr): Formula {
@@ -103,19 +110,30 @@ export class Aggregation {
     this.#summed = shape.flatMap((_, each) => (reduce === "none" || (perObservation && each === axis) ? [] : [each]));
     this.#resultShape = shape.filter((_, each) => !this.#summed.includes(each));
     this.weights = weights && placeWeights(op, weights, shape, axis);
-    if (reduce === "mean") this.#divisor = this.#meanDivisor(perObservation ? "count" : divideBy);
+    const needsTotal = reduce === "mean" && !perObservation && divideBy !== "count";
+    const total =
+      weights && needsTotal
+        ? map(op, WEIGHT_OR_NAN, [weights], { dtype, sum: [...weights.shape.keys()], as: [] })[0]
+        : undefined;
+    // A total that can be read spares the passes of the checks, which are then needed only to word an error.
+    const isSound = total && !context.tracer && RULES.positive.holds(total.view.data[0]);
+    if (weights && !isSound) assertNone(op, BAD_WEIGHT, [weights], explainWeight);
+    if (reduce !== "mean") return;
+    const count = sizeOf(this.#summed.map((each) => shape[each]));
+    if (count === 0) {
+      throw new RangeError(
+        `${op}: shape ${showShape(shape)} leaves nothing to take a mean of. Check for an empty batch, or use reduce: "sum".`,
+      );
+    }
+    if (total && !isSound) assertNone(op, IS_ZERO, [total], explainTotal);
+    const repeats = weights && divideBy === "weights" ? count / weights.size : count;
+    this.#divisor = total && repeats !== 1 ? total.mul(repeats) : (total ?? count);
   }
 
   /** Throws if `isBad` holds for an element that has not been removed by a weight of 0. */
   assertNone(isBad: Formula, operands: readonly Operand[], explain: Explain): void {
-    if (!this.weights) assertNone(this.#op, isBad, operands, explain);
-    else
-      assertNone(
-        this.#op,
-        weighted(isBad, "counted", (bad, w) => bad.and(w.ne(0))),
-        [...operands, this.weights],
-        explain,
-      );
+    const counted = this.weights ? weighted(isBad, "counted", (bad, w) => bad.and(w.ne(0))) : isBad;
+    assertNone(this.#op, counted, this.weights ? [...operands, this.weights] : operands, explain);
   }
 
   /** Each result of a formula, weighted and reduced in the same pass. With `outs` they are written there. */
@@ -124,13 +142,8 @@ export class Aggregation {
     const operands = this.weights ? [...inputs, this.weights] : inputs;
     const targets = outs?.map((out) => this.#target(out, operands));
     if (outs && targets && this.#summed.length === 0 && this.#divisor === undefined) {
-      const operation = new MapOperation(
-        this.#op,
-        formula,
-        this.#dtype,
-        this.#shape,
-        targets.map(() => undefined),
-      );
+      const unreduced = targets.map(() => undefined);
+      const operation = new MapOperation(this.#op, formula, this.#dtype, this.#shape, unreduced);
       if (executeInto(operation, operands, targets)) return [...outs];
     }
     const as = this.#summed.length > 0 ? this.#resultShape : undefined;
@@ -142,23 +155,6 @@ export class Aggregation {
         return outs[j];
       },
     );
-  }
-
-  #meanDivisor(divideBy: "weights" | "count" | "both"): Operand {
-    const count = sizeOf(this.#summed.map((axis) => this.#shape[axis]));
-    if (count === 0)
-      throw new RangeError(
-        `${this.#op}: shape ${showShape(this.#shape)} leaves nothing to take a mean of. Check for an empty batch, or use reduce: "sum".`,
-      );
-    if (!this.weights || divideBy === "count") return count;
-    const total = this.weights.to(this.#dtype).sum();
-    assertNone(
-      this.#op,
-      IS_ZERO,
-      [total],
-      () => 'the weights sum to 0, so a weighted mean has no value. Give some weight, or use divideBy: "count".',
-    );
-    return total.mul(divideBy === "both" ? count : count / this.weights.size);
   }
 
   #target(out: Out, operands: readonly Operand[]): Tensor {
@@ -195,13 +191,6 @@ function placeWeights(op: string, weights: Tensor, shape: Shape, axis: number): 
       `${op}: weights have shape ${showShape(weights.shape)}. Give ${perObservation}one per element, shape ${showShape(shape)}.`,
     );
   }
-  assertNone(
-    op,
-    BAD_WEIGHT,
-    [weights],
-    ([weight], at) =>
-      `the weight${at} is ${weight}. Weights must be finite and not negative; 0 removes an observation.`,
-  );
   return weights.shape.length === shape.length
     ? weights
     : weights.reshape(shape.map((length, each) => (each === axis ? length : 1)));
