@@ -104,6 +104,11 @@ export class Aggregation {
           : 'reduce: "sum" or "mean", to combine the elements of an observation';
       throw new RangeError(`${op}: perObservation needs ${fix}.`);
     }
+    if (options.divideBy !== undefined && (reduce !== "mean" || (perObservation && divideBy !== "count"))) {
+      throw new RangeError(
+        `${op}: divideBy would have no effect, as only a mean of all elements has a choice of divisor. Leave it out, or use reduce: "mean" without perObservation.`,
+      );
+    }
     this.#op = op;
     this.#shape = shape;
     this.#dtype = dtype;

@@ -1,7 +1,7 @@
 // What the losses over a class axis share: their arguments, their targets and their aggregation.
 import { type Shape, sameShape } from "../kernels/layout.ts";
 import { Formula, IDENTITY } from "../kernels/scalar/formula.ts";
-import { checkFlag, checkOptions } from "../support/errors.ts";
+import { checkArity, checkFlag, checkOptions } from "../support/errors.ts";
 import { assertNone } from "../tensor/assert.ts";
 import type { TensorLike } from "../tensor/convert.ts";
 import { arange } from "../tensor/create.ts";
@@ -47,7 +47,8 @@ export function overClasses<Options extends LossOptions>(entry: ClassEntry<Optio
   const op = entry.name;
   const known = [...LOSS_OPTIONS, ...Object.keys(entry.options ?? {})];
   classEntries.push(entry);
-  const loss = (output: TensorLike, target: TensorLike, options = {} as Options & { out?: unknown }): Tensor | Out => {
+  function loss(output: TensorLike, target: TensorLike, options = {} as Options & { out?: unknown }): Tensor | Out {
+    checkArity(op, arguments, 3);
     checkOptions(op, options, known);
     const { tensors, dtype, weights } = lossInputs(op, [output, target], options);
     const [scores, given] = tensors;
@@ -57,7 +58,7 @@ export function overClasses<Options extends LossOptions>(entry: ClassEntry<Optio
     const full = checkedTarget(op, form, given, scores.shape[shape.length], aggregation).broadcastTo(scores.shape);
     const values = entry.values(op, scores.to(dtype), full.to(dtype), options).reshape(shape);
     return aggregation.apply(IDENTITY, [values], outsOf(op, options.out, 1))[0];
-  };
+  }
   return Object.freeze(Object.assign(loss, printingAs(op))) as ClassLoss<Options>;
 }
 

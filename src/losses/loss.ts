@@ -4,7 +4,7 @@ import { type Shape, sameShape } from "../kernels/layout.ts";
 import { scalarFunction } from "../kernels/map/js-loops.ts";
 import type { ExprFn } from "../kernels/scalar/expr.ts";
 import { Formula } from "../kernels/scalar/formula.ts";
-import { checkFlag, checkNumber, checkOptions, show } from "../support/errors.ts";
+import { checkArity, checkFlag, checkNumber, checkOptions, show } from "../support/errors.ts";
 import { withTracer } from "../tensor/context.ts";
 import type { TensorLike } from "../tensor/convert.ts";
 import { broadcastShapes, showShape } from "../tensor/shapes.ts";
@@ -72,6 +72,7 @@ export function definitionOf(loss: unknown): LossDefinition | undefined {
 
 /** Whether a value is an elementwise loss, built in or your own. */
 export function isLoss(value: unknown): value is Loss {
+  checkArity("isLoss", arguments, 1);
   return definitionOf(value) !== undefined;
 }
 
@@ -90,10 +91,14 @@ export function makeLoss(definition: LossDefinition): Loss {
     );
   };
   // A loss that is not smooth everywhere and lists no kinks may have them anywhere.
-  const smoothAt = (everywhere: boolean, exceptions: readonly number[]) => (x: number) => {
-    checkNumber(name, "the residual or agreement", x, { text: "a number", holds: () => true });
-    return !Number.isNaN(x) && (everywhere || (exceptions.length > 0 && !exceptions.includes(x)));
-  };
+  const smoothAt =
+    (everywhere: boolean, exceptions: readonly number[]) =>
+    (...args: number[]) => {
+      const [x] = args;
+      checkArity(name, args, 1, "Give the residual or the agreement alone.");
+      checkNumber(name, "the residual or agreement", x, { text: "a number", holds: () => true });
+      return !Number.isNaN(x) && (everywhere || (exceptions.length > 0 && !exceptions.includes(x)));
+    };
   const loss = Object.assign(withDerivatives(name, 2, binary, definition), printingAs(text), {
     unary: Object.freeze(withDerivatives(`${name}.unary`, 1, unary ?? [noUnary, noUnary, noUnary], { rules: [] })),
     kind,
@@ -109,6 +114,10 @@ export function makeLoss(definition: LossDefinition): Loss {
   definitions.set(loss, definition);
   return Object.freeze(loss) as unknown as Loss;
 }
+
+const ONE_OBJECT = "Put all options, weights too, in one object.";
+/** A function of one argument has no target to broadcast. */
+const UNARY_OPTIONS = LOSS_OPTIONS.filter((key) => key !== "broadcast");
 
 type Method = (...args: unknown[]) => unknown;
 
@@ -150,7 +159,9 @@ function makeMethod(op: string, arity: number, fns: readonly ExprFn[], { rules, 
     return aggregation.apply(formula(), tensors, outsOf(op, options.out, fns.length));
   };
 
-  const method: Method = (first, second, third) => {
+  const method: Method = (first, second, third, fourth) => {
+    if ((arity === 1 ? (third ?? fourth) : fourth) !== undefined)
+      checkArity(op, [first, second, third, fourth], arity + 1, ONE_OBJECT);
     const given = arity === 1 ? second : third;
     const allNumbers = typeof first === "number" && (arity === 1 || typeof second === "number");
     if (allNumbers && given === undefined) return onNumbers(first, second as number);
@@ -158,12 +169,12 @@ function makeMethod(op: string, arity: number, fns: readonly ExprFn[], { rules, 
       throw new TypeError(`${op}: an argument is missing. Call it with (${arity === 1 ? "x" : "output, target"}).`);
     }
     const options = (given ?? {}) as LossOptions & { out?: unknown };
-    checkOptions(op, options, LOSS_OPTIONS);
+    checkOptions(op, options, arity === 1 ? UNARY_OPTIONS : LOSS_OPTIONS);
     const inputs = [first, second].slice(0, arity) as TensorLike[];
     const results = asNumbersIfPlain(inputs, options, () => onTensors(inputs, options));
     return fns.length === 1 ? results[0] : results;
   };
-  return encode ? (output, target, options) => method(...encode(output, target), options) : method;
+  return encode ? (output, target, ...rest) => method(...encode(output, target), ...rest) : method;
 }
 
 /** The results of `compute`, which are numbers if the inputs are and no option needs a tensor. */

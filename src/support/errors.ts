@@ -145,11 +145,15 @@ export function checkSignal(op: string, signal: AbortSignal | undefined): void {
   throw new TypeError(`${op}: signal is ${show(signal)}. Pass the signal of an AbortController.`);
 }
 
+/** Whether these are the item, the index and the array that `map` gives its callback. */
+export function isMapCall(args: ArrayLike<unknown>): boolean {
+  const [item, index, list] = Array.from(args) as [unknown, unknown, Record<number, unknown> | undefined];
+  return args.length === 3 && typeof index === "number" && Object.is(list?.[index], item);
+}
+
 /** Refuses arguments after the first `most`, unless they are the index and the array that `map` gives its callback. */
 export function checkArity(op: string, args: ArrayLike<unknown>, most: number, fix = "Leave it out."): void {
-  if (args.length <= most) return;
-  const [item, index, list] = Array.from(args) as [unknown, unknown, Record<number, unknown> | undefined];
-  if (args.length === 3 && typeof index === "number" && Object.is(list?.[index], item)) return;
+  if (args.length <= most || isMapCall(args)) return;
   const extra = Array.from(args).find((value, i) => i >= most && value !== undefined);
   if (extra === undefined) return;
   const takes = most === 0 ? "no arguments" : `at most ${most} argument${most === 1 ? "" : "s"}`;

@@ -1,6 +1,6 @@
 // An entry of the catalogue holds all of a loss: its formulas, its traits and its words in the docs.
 import { Cache } from "../../kernels/cache.ts";
-import { checkNumber, type NumberRule } from "../../support/errors.ts";
+import { checkNumber, isMapCall, type NumberRule } from "../../support/errors.ts";
 import { define, type LossKind, type WrittenLoss } from "../definition.ts";
 import { type Loss, makeLoss } from "../loss.ts";
 import type { LossTraits } from "../traits.ts";
@@ -41,7 +41,9 @@ export function checkParameters(
   given: readonly unknown[],
   takesLoss = false,
 ): number[] {
-  if (given.length > parameters.length) {
+  // `[1, 2].map(HuberLoss)` passes an index and the array as well.
+  const isMapped = parameters.length === 1 && isMapCall(given);
+  if (given.length > parameters.length && !isMapped) {
     const wanted = parameters.map((parameter) => parameter.name).join(", ");
     const usage = `${name}(${takesLoss ? "loss, " : ""}${wanted})`;
     throw new TypeError(

@@ -1,6 +1,6 @@
 // The loss of a model that predicts its own uncertainty.
 import { Formula } from "../../kernels/scalar/formula.ts";
-import { checkFlag, checkOptions } from "../../support/errors.ts";
+import { checkArity, checkFlag, checkOptions } from "../../support/errors.ts";
 import type { TensorLike } from "../../tensor/convert.ts";
 import type { Tensor } from "../../tensor/tensor.ts";
 import { Aggregation, LOSS_OPTIONS, type LossOptions, lossInputs, type Out } from "../aggregate.ts";
@@ -30,6 +30,7 @@ export function gaussianNll(
   ...[mean, logVariance, target, options = {}]: [...Inputs, options?: GaussianOptions & { out?: Out }]
 ): unknown {
   const op = "gaussianNll";
+  checkArity(op, arguments, 4);
   checkOptions(op, options, [...LOSS_OPTIONS, "full"]);
   const constant = checkFlag(op, "full", options.full ?? false) ? Math.log(2 * Math.PI) / 2 : 0;
   const inputs = [mean, logVariance, target];

@@ -1,4 +1,5 @@
 // The built-in elementwise losses as data. The list is whatever the families export, so nothing here names a loss.
+import { checkArity } from "../../support/errors.ts";
 import type { LossKind } from "../definition.ts";
 import type { Loss } from "../loss.ts";
 import * as distance from "./distance.ts";
@@ -31,6 +32,7 @@ export function lossMakers(): Map<string, unknown> {
 
 /** Every built-in elementwise loss, family by family. */
 export function listLosses(): LossInfo[] {
+  checkArity("listLosses", arguments, 0, "Filter what it gives.");
   const makers = [...lossMakers()];
   const order = ["distance", "margin", "general", "wrapper"];
   const described = [...entries].map(([create, { name, family, formula, parameters = [], choose, example }]) => ({

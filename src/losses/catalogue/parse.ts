@@ -1,7 +1,7 @@
 // From text to a loss. The text is only matched against this grammar, and never evaluated:
 //   loss = [number "*"] name ["{" (number | type) "}"] ["(" [argument {"," argument}] ")"]
 //   argument = number | loss
-import { checkFlag, checkOptions, didYouMean, show } from "../../support/errors.ts";
+import { checkArity, checkFlag, checkOptions, didYouMean, show } from "../../support/errors.ts";
 import type { ClassLoss } from "../class-axis.ts";
 import { isLoss, type Loss } from "../loss.ts";
 import * as classes from "./classes.ts";
@@ -31,6 +31,7 @@ export function parseLoss(text: string, options: { classAxis?: boolean } = {}): 
   }
   // `texts.map(parseLoss)` passes an index.
   const given = typeof options === "number" ? {} : options;
+  checkArity("parseLoss", arguments, given === options ? 2 : 1);
   checkOptions("parseLoss", given, ["classAxis"]);
   const classLosses = new Map<string, ClassLoss>(Object.entries(classes));
   if (!checkFlag("parseLoss", "classAxis", given.classAxis ?? false)) return new Parser(text, []).whole();

@@ -1,6 +1,7 @@
 // Losses that users write, as functions of numbers or of tensors.
 import { call, type ExprFn, type ScalarOp } from "../../kernels/scalar/expr.ts";
 import {
+  checkArity,
   checkChoice,
   checkFlag,
   checkFunction,
@@ -59,6 +60,7 @@ export function checkCustomLoss(op: string, custom: CustomLoss<never, unknown>):
  * `compile`, as a JavaScript step; `formulaLoss` is faster.
  */
 export function defineLoss(custom: CustomLoss<number>): Loss {
+  checkArity("defineLoss", arguments, 1);
   checkCustomLoss("defineLoss", custom);
   const { name, kind } = custom;
   const missing =

@@ -1,6 +1,8 @@
 // A loss from functions of tensors. They are traced into scalar ops, so that it fuses like a built-in.
+
 import { call, type ExprFn, type ScalarOp } from "../../kernels/scalar/expr.ts";
 import { Formula } from "../../kernels/scalar/formula.ts";
+import { checkArity } from "../../support/errors.ts";
 import { constant } from "../../tensor/ops/elementwise.ts";
 import { ancestors, backpropagate } from "../../tensor/tape.ts";
 import { type Operand, Tensor } from "../../tensor/tensor.ts";
@@ -52,6 +54,7 @@ function inspect(what: string, fn: TensorFunction, kind: LossKind, arity: number
  * from autodiff. The functions are traced, so they cannot read values or use a tensor that was made outside them.
  */
 export function formulaLoss(custom: CustomLoss<Tensor, Operand>): Loss {
+  checkArity("formulaLoss", arguments, 1);
   checkCustomLoss("formulaLoss", custom);
   const { name, kind } = custom;
   const arity = kind === "general" ? 2 : 1;

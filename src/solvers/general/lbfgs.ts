@@ -1,6 +1,6 @@
 // Limited-memory BFGS (Nocedal and Wright, Numerical Optimization, 2006, section 7.2).
 // Only `f` sees tensors, so that a call on a few parameters costs little more than `f` does.
-import { checkFunction, checkNumber, checkOptions, RULES, show } from "../../support/errors.ts";
+import { checkArity, checkFunction, checkNumber, checkOptions, RULES, show } from "../../support/errors.ts";
 import { withRecording } from "../../tensor/context.ts";
 import { type TensorLike, toTensor } from "../../tensor/convert.ts";
 import { wrap } from "../../tensor/execute.ts";
@@ -59,6 +59,7 @@ const STUCK = failure(
 
 /** Minimises a smooth function of a vector, by L-BFGS with a strong Wolfe line search. */
 export function lbfgs(f: Objective, start: TensorLike, options: LbfgsOptions = {}): Solution {
+  checkArity("lbfgs", arguments, 3);
   checkFunction("lbfgs", "f", f);
   checkOptions("lbfgs", options, [...SOLVER_OPTIONS, "tolerance", "memory"]);
   const { maxIterations, onIteration } = solverOptions("lbfgs", options);

@@ -1,7 +1,7 @@
 // Linear models under any loss. The objective is a sum over targets, so each target is fitted on its own.
 import type { View } from "../../kernels/layout.ts";
 import type { Loss } from "../../losses/loss.ts";
-import { checkFlag, checkNumber, checkOptions, RULES } from "../../support/errors.ts";
+import { checkArity, checkFlag, checkNumber, checkOptions, RULES } from "../../support/errors.ts";
 import { Progress } from "../../support/progress.ts";
 import { roughMedian } from "../../support/statistics.ts";
 import { type TensorLike, toTensor } from "../../tensor/convert.ts";
@@ -71,6 +71,7 @@ const BLOCK_ROWS = 1 << 13;
 
 /** Fits y ≈ x·coef + intercept by minimising the weighted mean loss + l2/2·‖coef‖². Nothing needs scaling or tuning. */
 export function fitLinear(x: TensorLike, y: TensorLike, options: FitLinearOptions = {}): LinearFit {
+  checkArity("fitLinear", arguments, 3);
   const op = "fitLinear";
   checkOptions(op, options, ["loss", "weights", "l2", "intercept", "progress", ...SOLVER_OPTIONS]);
   const loss = lossOption(op, options.loss);
@@ -189,7 +190,8 @@ function assemble(fits: readonly TargetFit[], loss: Loss, x: Tensor, y: Tensor, 
 /** Made apart from the fit, so that a model does not keep its training data alive. */
 function predictor(coef: Tensor, intercept: Tensor, loss: Loss, isVector: boolean): LinearFit["predict"] {
   const [features] = coef.shape;
-  return (given) => {
+  return function predict(given) {
+    checkArity("predict", arguments, 1);
     const data = toTensor("predict", given);
     const x = features === 1 && data.shape.length < 2 ? data.unsqueeze(-1) : data;
     if (x.shape.length > 2 || x.shape.at(-1) !== features) {

@@ -1,6 +1,6 @@
 // Nonlinear fitting of a model that is written with tensors.
 import { definitionOf, type Loss } from "../../losses/loss.ts";
-import { checkFunction, checkOptions } from "../../support/errors.ts";
+import { checkArity, checkFunction, checkOptions } from "../../support/errors.ts";
 import type { TensorLike } from "../../tensor/convert.ts";
 import { wrap } from "../../tensor/execute.ts";
 import type { Tensor } from "../../tensor/tensor.ts";
@@ -35,6 +35,7 @@ export function gaussNewton(
   targets: TensorLike,
   options: GaussNewtonOptions = {},
 ): Solution {
+  checkArity(OP, arguments, 4);
   checkFunction(OP, "predict", predict);
   checkOptions(OP, options, ["loss", "weights", ...SOLVER_OPTIONS]);
   const { maxIterations, onIteration } = solverOptions(OP, options);

@@ -1,7 +1,7 @@
 // A tree's values as a tensor on the tape.
 import { customOp, Tensor, type TensorLike, tensor } from "../../index.ts";
 import { ARRAYS, type FloatArray } from "../../kernels/dtype.ts";
-import { show } from "../../support/errors.ts";
+import { checkArity, show } from "../../support/errors.ts";
 import { APPLY } from "../tree/operators.ts";
 import { constantsOf, ExpressionTree, nodesOf } from "../tree/tree.ts";
 import { checkFeatures, type SearchData } from "./data.ts";
@@ -131,6 +131,7 @@ function evaluateByOps(tree: ExpressionTree, x: Tensor): Evaluation {
 
 /** A tree's value on each row of x, which is [observations, features]. */
 export function evaluateTree(tree: ExpressionTree, x: TensorLike): Evaluation {
+  checkArity("evaluateTree", arguments, 2);
   if (!(tree instanceof ExpressionTree)) {
     const fix =
       tree === undefined ? "Check tree.degree before taking left or right." : "parseTree() reads a saved one.";

@@ -1,6 +1,8 @@
 // The search from start to end: the first trees, the iterations, when to stop, and the result.
+
 import { getThreads, parseLoss, Random, Tensor, type TensorLike, tensor } from "../../index.ts";
 import { definitionOf } from "../../losses/loss.ts";
+import { checkArity } from "../../support/errors.ts";
 import { Pacer, Progress } from "../../support/progress.ts";
 import { checkFeatures } from "../scoring/data.ts";
 import { evaluateTree } from "../scoring/evaluate.ts";
@@ -59,6 +61,7 @@ export async function searchExpressions(
   y: TensorLike,
   options: SearchOptions = {},
 ): Promise<SearchResult> {
+  checkArity(OP, arguments, 3);
   const began = Date.now();
   const { rows, settings } = readSearch(x, y, options);
   const { binaryOperators, unaryOperators, featureNames, complexities, maxSize, parsimony, seed, signal } = settings;
@@ -196,6 +199,7 @@ function entryOf({ tree, complexity, loss }: Finding, settings: Settings): Front
     complexity,
     loss,
     predict(data) {
+      checkArity("predict", arguments, 1);
       const x = checkFeatures(
         "predict",
         data instanceof Tensor ? data.to(dtype) : tensor(data, { dtype }),

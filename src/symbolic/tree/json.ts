@@ -1,5 +1,5 @@
 // Trees from plain data, as files and workers give it.
-import { checkNumber, isPlainObject, RULES, show } from "../../support/errors.ts";
+import { checkArity, checkNumber, isPlainObject, RULES, show } from "../../support/errors.ts";
 import { checkOperator } from "./operators.ts";
 import { constant, type ExpressionTree, FORMAT, feature, node, type SavedTree, VERSION } from "./tree.ts";
 
@@ -9,6 +9,7 @@ const MAX_NODES = 100_000;
 
 /** Reads a tree from the text of `JSON.stringify(tree)`, or from that text parsed. Nothing in it is run as code. */
 export function parseTree(json: string | SavedTree): ExpressionTree {
+  checkArity("parseTree", arguments, 1);
   const saved: unknown = typeof json === "string" ? parseJson(json) : json;
   if (!isPlainObject(saved) || saved.format !== FORMAT) {
     throw new TypeError(`parseTree: ${show(saved)} is not a saved tree, which has "format": "${FORMAT}".`);

@@ -1,4 +1,5 @@
 // Expression trees. They never change, so a mutated tree shares all that it can with its parent.
+import { checkArity } from "../../support/errors.ts";
 import type { Operator } from "./operators.ts";
 import { type PrintOptions, toLatex, toText } from "./print.ts";
 import { algebraOn } from "./simplify.ts";
@@ -51,16 +52,19 @@ export class ExpressionTree {
 
   /** The same function with constants folded and like terms merged. It may be defined where this is not, as for x / x. */
   simplify(): ExpressionTree {
+    checkArity("simplify", arguments, 0);
     return simplify(this);
   }
 
   /** The formula as text. */
   toString(options: PrintOptions = {}): string {
+    checkArity("toString", arguments, 1);
     return toText(this, options);
   }
 
   /** The formula as LaTeX. */
   toLatex(options: PrintOptions = {}): string {
+    checkArity("toLatex", arguments, 1);
     return toLatex(this, options);
   }
 
