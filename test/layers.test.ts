@@ -45,3 +45,23 @@ test("imports follow the layers", () => {
   );
   expect(breaches).toEqual([]);
 });
+
+test("imports of values make no circle, but within tensor/", () => {
+  const importsOf = (file) =>
+    [...read(`src/${file}`).matchAll(/^(?:import|export) (?!type )(?:[^;]*?from )?"(\..+)";$/gm)].map(([, name]) =>
+      normalize(join(file, "..", name)),
+    );
+  const circles = [];
+  const finished = new Set();
+  const visit = (file, path) => {
+    if (path.includes(file)) circles.push([...path.slice(path.indexOf(file)), file].join(" → "));
+    if (path.includes(file) || finished.has(file)) return;
+    for (const target of importsOf(file)) {
+      // A tensor's methods are ops, which make tensors and record on a tape that calls ops.
+      if (folderOf(file) !== "tensor" || folderOf(target) !== "tensor") visit(target, [...path, file]);
+    }
+    finished.add(file);
+  };
+  for (const file of files) visit(file, []);
+  expect(circles).toEqual([]);
+});
