@@ -3,7 +3,16 @@ import { chmodSync } from "node:fs";
 import { build } from "rolldown";
 
 const dir = process.argv[2] ?? "dist";
-const ENTRIES = ["index", "blas/index", "data/index", "rl/index", "symbolic/index", "symbolic/worker", "cli/main"];
+const ENTRIES = [
+  "index",
+  "blas/index",
+  "data/index",
+  "model/index",
+  "rl/index",
+  "symbolic/index",
+  "symbolic/worker",
+  "cli/main",
+];
 
 /** The folder of src that a module lies in. An entry belongs to none, and stays a file of its own. */
 function layerOf(id) {

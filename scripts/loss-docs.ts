@@ -1,7 +1,7 @@
 // Writes docs/losses.md and its pictures from the catalogue and scripts/loss-docs.md: npx tsx scripts/loss-docs.ts
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
-import { signature } from "../src/cli/explain.ts";
+import { signature } from "../src/cli/commands/explain.ts";
 import { classEntries } from "../src/losses/class-axis.ts";
 import { describeInterval } from "../src/losses/domain.ts";
 import { type LossInfo, listLosses } from "../src/losses/index.ts";

@@ -11,7 +11,8 @@ const CORE = LAYERS.slice(0, LAYERS.indexOf("blas"));
 const ALSO = {
   blas: ["kernels"],
   symbolic: ["kernels", "tensor", "losses", "solvers"],
-  cli: ["data/index.ts", "symbolic/index.ts"],
+  model: ["data"],
+  cli: ["data/index.ts", "model", "symbolic/index.ts"],
 };
 
 const files = readdirSync(new URL("../src", import.meta.url), { recursive: true })

@@ -1,7 +1,7 @@
 // What a subcommand is: its operands and flags, from which come its parsing and its help.
 import { parseArgs } from "node:util";
 import { didYouMean, type NumberRule, show } from "../support/errors.ts";
-import { columns } from "./text.ts";
+import { columns } from "./output/text.ts";
 
 /** A mistake in the command line itself. The exit code is 2 for these, and 1 for other errors. */
 export class UsageError extends Error {}
@@ -91,18 +91,15 @@ export class Arguments {
 
   /** The items of a flag's value, which are separated by commas. */
   list(name: string): string[] | undefined {
-    return this.has(name) ? this.all(name).flatMap(splitList) : undefined;
+    return this.text(name)
+      ?.split(",")
+      .map((item) => item.trim());
   }
 
   /** The value of a flag, as numbers separated by commas. */
   numbers(name: string, rule: NumberRule): number[] | undefined {
     return this.list(name)?.map((text) => toNumber(name, text, rule));
   }
-}
-
-/** The items between the commas of a text. */
-export function splitList(text: string): string[] {
-  return text.split(",").map((item) => item.trim());
 }
 
 function toNumber(name: string, text: string, rule: NumberRule): number {

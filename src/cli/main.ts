@@ -1,6 +1,6 @@
 #!/usr/bin/env node
+import { warn } from "./output/text.ts";
 import { run } from "./run.ts";
-import { warn } from "./text.ts";
 
 // A reader that has seen enough, such as `head`, closes the pipe. That is no failure.
 process.stdout.on("error", (error: NodeJS.ErrnoException) => {

@@ -1,13 +1,14 @@
 // From a command line to an exit code.
 import { readFileSync } from "node:fs";
+import { OptionError } from "../model/index.ts";
 import { didYouMean, show } from "../support/errors.ts";
-import { checkCommand } from "./check.ts";
 import { Arguments, type Command, helpOf, UsageError } from "./command.ts";
-import { explainCommand } from "./explain.ts";
-import { fitCommand } from "./fit.ts";
-import { predictCommand } from "./predict.ts";
-import { searchCommand } from "./search.ts";
-import { columns, print, warn } from "./text.ts";
+import { checkCommand } from "./commands/check.ts";
+import { explainCommand } from "./commands/explain.ts";
+import { fitCommand } from "./commands/fit.ts";
+import { predictCommand } from "./commands/predict.ts";
+import { searchCommand } from "./commands/search.ts";
+import { columns, print, warn } from "./output/text.ts";
 
 const COMMANDS: readonly Command[] = [fitCommand, predictCommand, searchCommand, checkCommand, explainCommand];
 
@@ -45,7 +46,10 @@ export async function run([first, ...rest]: string[]): Promise<number> {
   }
   let command: Command | undefined;
   try {
-    if (first === "--version" || first === "-v") print(version());
+    const isVersion = first === "--version" || first === "-v";
+    const extra = isVersion ? rest[0] : (first === "help" || isHelp(first)) && rest[1];
+    if (extra) throw new UsageError(`${show(extra)} is one argument too many.`);
+    if (isVersion) print(version());
     else if (first === "help" || isHelp(first)) print(rest[0] ? helpOf(commandNamed(rest[0])) : overview());
     else {
       command = commandNamed(first);
@@ -55,7 +59,7 @@ export async function run([first, ...rest]: string[]): Promise<number> {
     return 0;
   } catch (error) {
     const message = error instanceof Error ? error.message : String(error);
-    const isUsage = error instanceof UsageError;
+    const isUsage = error instanceof UsageError || error instanceof OptionError;
     warn(isUsage ? `${message}\nSee "ndgrad ${command ? `${command.name} ` : ""}--help".` : message);
     return isUsage ? 2 : 1;
   }

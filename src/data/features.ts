@@ -1,7 +1,7 @@
 // From columns to a matrix: numbers as they are, and categories as one feature of 0 or 1 for each level.
 import ndarray from "ndarray";
 import { fromNdarray, type Tensor } from "../index.ts";
-import { checkFlag, checkOptions, show } from "../support/errors.ts";
+import { checkArity, checkFlag, checkOptions, show } from "../support/errors.ts";
 import { list, quote, TableError } from "./errors.ts";
 import { type CategoryColumn, type Column, labelKey, type NumberColumn, TABLE_LIMITS, Table } from "./table.ts";
 
@@ -35,6 +35,7 @@ export interface Completeness {
 
 /** Why a column should not become features unasked, as in "it holds dates", or undefined if it may. */
 export function whyNotFeature(column: Column): string | undefined {
+  checkArity("whyNotFeature", arguments, 1);
   switch (column.type) {
     case "number":
       return column.isIdentifier ? "it only numbers the rows" : undefined;
@@ -53,6 +54,7 @@ export function whyNotFeature(column: Column): string | undefined {
 
 /** Finds the rows that have a value in each of the columns, and what the others lack. */
 export function completeRows(table: Table, columns: readonly string[]): Completeness {
+  checkArity("completeRows", arguments, 2);
   const all = checkRows("completeRows", table, undefined);
   const lacks = new Uint8Array(table.rows);
   const missing = usableColumns("completeRows", table, columns).map((column) => {
@@ -77,6 +79,7 @@ export function learnEncoding(
   columns: readonly string[],
   options: { rows?: ArrayLike<number>; dropFirst?: boolean } = {},
 ): Encoding {
+  checkArity("learnEncoding", arguments, 3);
   checkOptions("learnEncoding", options, ["rows", "dropFirst"]);
   const dropFirst = checkFlag("learnEncoding", "dropFirst", options.dropFirst ?? true);
   const rows = checkRows("learnEncoding", table, options.rows);
@@ -90,6 +93,7 @@ export function learnEncoding(
 
 /** The options with which `readTable` reads just the columns of an encoding, each as it was when it was learnt. */
 export function optionsFor(encoding: Encoding): { columns: string[]; types: Record<string, "number" | "category"> } {
+  checkArity("optionsFor", arguments, 1);
   checkEncoding("optionsFor", encoding);
   return {
     columns: encoding.map(({ name }) => name),
@@ -99,6 +103,7 @@ export function optionsFor(encoding: Encoding): { columns: string[]; types: Reco
 
 /** The features of `rows` (default: all). Columns are matched by name, and an unseen category is an error. */
 export function encode(table: Table, encoding: Encoding, options: { rows?: ArrayLike<number> } = {}): Features {
+  checkArity("encode", arguments, 3);
   checkOptions("encode", options, ["rows"]);
   checkEncoding("encode", encoding);
   const rows = checkRows("encode", table, options.rows);
@@ -137,7 +142,8 @@ export function encode(table: Table, encoding: Encoding, options: { rows?: Array
   return { x: fromNdarray(ndarray(values, [rows.length, width])), values, names };
 }
 
-function featureNames(column: ColumnEncoding): string[] {
+/** The name of each feature that a column becomes. */
+export function featureNames(column: ColumnEncoding): string[] {
   if (column.type === "number") return [column.name];
   return column.levels.slice(column.dropFirst ? 1 : 0).map((level) => `${column.name}=${level}`);
 }

@@ -1,5 +1,5 @@
 // From the bytes of a file to a table.
-import { checkChoice, checkNumber, checkOptions, isPlainObject, RULES, show } from "../support/errors.ts";
+import { checkArity, checkChoice, checkNumber, checkOptions, isPlainObject, RULES, show } from "../support/errors.ts";
 import { noteTotals, readBody } from "./body.ts";
 import { type Mark, MISSING, NO_NUMBER, parseNumeral } from "./cells.ts";
 import { ColumnReader, type Conventions } from "./column.ts";
@@ -31,12 +31,16 @@ export interface TableOptions {
 
 /** Reads a CSV file, given as its bytes or its text. What is wrong or ambiguous in it is a `TableError`. */
 export function readTable(source: string | Uint8Array | ArrayBuffer, options: TableOptions = {}): Table {
-  checkTableOptions(options);
+  checkArity("readTable", arguments, 2);
+  checkTableOptions("readTable", options);
   const notes: string[] = [];
   const text = openText(checkSource(source), options.encoding, notes);
   const layout = findLayout(text, options, notes);
   const names = namesOf(layout);
   const types = new Map(Object.entries(options.types ?? {}).map(([name, type]) => [indexOfName(names, name), type]));
+  if (Object.entries(options.types ?? {}).some(([name, type]) => types.get(indexOfName(names, name)) !== type)) {
+    throw new TypeError("readTable: types gives one column two types, under two spellings of its name. Keep one.");
+  }
   const asked = new Set(options.columns?.map((name) => indexOfName(names, name)) ?? names.keys());
   const wanted = [...names.keys()].filter((j) => asked.has(j));
 
@@ -128,10 +132,14 @@ function hintsOf({ labels, sample }: Layout): { marks: Mark[]; missing: string[]
   };
 }
 
-function missingValues(options: TableOptions, inFile: string[]): Pick<Conventions, "missing" | "sentinels"> {
+/** What stands for a missing value: the usual spellings, those found `inFile`, and those of the options. */
+export function missingValues(options: TableOptions, inFile: string[]): Pick<Conventions, "missing" | "sentinels"> {
   const given = options.missing ?? [];
   const missing = new Set([...MISSING, ...inFile, ...given].map(keyOf));
   for (const label of options.notMissing ?? []) missing.delete(keyOf(label));
+  const both = given.find((text) => !missing.has(keyOf(text)));
+  if (both !== undefined)
+    throw new TableError(`${quote(both)} is given both as missing and as not missing. Choose one.`);
   const numerals = given.map(parseNumeral);
   return { missing, sentinels: numerals.flatMap((numeral) => (numeral && !numeral.unit ? [numeral.value] : [])) };
 }
@@ -150,12 +158,13 @@ function checkSource(source: unknown): string | Uint8Array {
   );
 }
 
-function checkTableOptions(options: TableOptions): void {
+/** Refuses options of the wrong kind, in the name of `op`. */
+export function checkTableOptions(op: string, options: TableOptions): void {
   const lists = ["columns", "missing", "notMissing"] as const;
-  checkOptions("readTable", options, [...lists, "types", "delimiter", "decimal", "encoding", "header"]);
+  checkOptions(op, options, [...lists, "types", "delimiter", "decimal", "encoding", "header"]);
   const { types = {}, delimiter = ",", decimal = ".", header = false } = options;
   const refuse = (name: keyof TableOptions, rule: string) => {
-    throw new TypeError(`readTable: ${name} must be ${rule}, but got ${show(options[name])}.`);
+    throw new TypeError(`${op}: ${name} must be ${rule}, but got ${show(options[name])}.`);
   };
   for (const name of lists) {
     const value = options[name] ?? [];
@@ -163,11 +172,11 @@ function checkTableOptions(options: TableOptions): void {
   }
   if (!isPlainObject(types)) refuse("types", "an object with a type for each name");
   for (const [name, type] of Object.entries(types)) {
-    checkChoice("readTable", `the type of ${quote(name)}`, type, ["number", "category"]);
+    checkChoice(op, `the type of ${quote(name)}`, type, ["number", "category"]);
   }
   if (typeof delimiter !== "string" || !/^[^"\r\n\ufeff]$/.test(delimiter)) {
     refuse("delimiter", "one character, and not a quote or a line end");
   }
-  checkChoice("readTable", "decimal", decimal, [".", ","]);
-  if (header !== false) checkNumber("readTable", "header (a line, or false)", header, RULES.positiveCount);
+  checkChoice(op, "decimal", decimal, [".", ","]);
+  if (header !== false) checkNumber(op, "header (a line, or false)", header, RULES.positiveCount);
 }

@@ -1,5 +1,5 @@
 // What a file becomes: typed columns, found by name.
-import { didYouMean, show } from "../support/errors.ts";
+import { checkArity, didYouMean, show } from "../support/errors.ts";
 import { list, quote, TableError } from "./errors.ts";
 
 /** The most that a table may hold. Past a limit, reading stops at once. */
@@ -72,11 +72,13 @@ export class Table {
 
   /** Whether the file has such a column, whatever its letter case and spaces. */
   has(name: string): boolean {
+    checkArity("has", arguments, 1, "Ask for one column at a time.");
     return findName(this.names, name) >= 0;
   }
 
   /** A column by name, whatever its letter case and spaces. */
   column(name: string): Column {
+    checkArity("column", arguments, 1, "To set a type, give readTable the option types.");
     const found = this.names[indexOfName(this.names, name)];
     const column = this.columns.find((candidate) => candidate.name === found);
     if (column) return column;

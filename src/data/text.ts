@@ -30,6 +30,9 @@ export function openText(source: string | Uint8Array, encoding: string | undefin
     throw new TableError(`The file has ${source.length} bytes, more than the limit of ${TABLE_LIMITS.bytes}.`);
   }
   const given = encoding === undefined ? undefined : checkLabel(encoding);
+  if (given && typeof source === "string") {
+    throw new TypeError("readTable: encoding would have no effect, as a string is decoded already. Pass the bytes.");
+  }
   const label = typeof source === "string" ? undefined : chooseEncoding(source, given, notes);
   const pieces = () => wholeLines(typeof source === "string" ? cut(source) : decode(source, label));
   let lineCount = 0;
@@ -92,6 +95,7 @@ function chooseEncoding(bytes: Uint8Array, given: string | undefined, notes: str
 
   const declared = byteOrderMark(start) ?? given ?? bareUtf16(start);
   const label = declared ?? "utf-8";
+  if (given && given !== label) notes.push(`The file marks itself as ${label}, so it was not read as ${given}.`);
   if (isValid(bytes, label)) return label;
 
   refuseOtherText(new TextDecoder(label).decode(bytes.subarray(0, 4096)));

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { listLosses } from "ndgrad";
 import { describe, expect, test } from "vitest";
 import { writeAtomically } from "../../src/cli/files.ts";
-import { csvLine } from "../../src/cli/text.ts";
+import { csvLine } from "../../src/cli/output/text.ts";
 import { linePlot, sideBySide } from "../../src/support/terminal-plot.ts";
 import { BILL, expectRefusal, file, folder, ndgrad, output, PENGUINS, ROOT, read, table } from "./support.ts";
 

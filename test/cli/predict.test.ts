@@ -5,7 +5,7 @@ import { expect, test } from "vitest";
 import { expectClose, fixture } from "../support.ts";
 import { BILL, expectRefusal, file, ndgrad, output, PENGUINS, ROOT, read, records } from "./support.ts";
 
-/** Written byte by byte from docs/cli.md. Every later version of ndgrad must read it. */
+/** Written byte by byte from docs/model.md. Every later version of ndgrad must read it. */
 const KEPT = join(ROOT, "test/fixtures/model-v1.safetensors");
 const MODEL = file("model.safetensors");
 

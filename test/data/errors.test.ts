@@ -88,8 +88,17 @@ test.each([
   ["a\n1", { header: 0 }, "1 or more"],
   ["a\n1", { header: 9 }, "Line 9: There is no header"],
   ["a\n1", { encoding: "klingon" }, "is unknown"],
+  ["a\n1", { encoding: "windows-1250" }, "would have no effect"],
+  ["ab\n1", { types: { ab: "number", AB: "category" } }, "two types"],
+  ["a\n1", { missing: ["x"], notMissing: ["X"] }, "both as missing and as not"],
 ])("bad arguments: %j, %j", (source, options, text) => {
   expect(() => readTable(source, options)).toThrow(text);
+});
+
+test("an argument too many is refused, and an overruled encoding is noted", () => {
+  const table = readTable(Buffer.from("\ufeffa\n1\n"), { encoding: "windows-1250" });
+  expect(table.notes).toEqual([expect.stringContaining("not read as windows-1250")]);
+  expect(() => table.column("a", "category")).toThrow("would have no effect");
 });
 
 test("any text gives a table whose columns are as long as it is, or a TableError", () => {

@@ -1,12 +1,13 @@
 // The package as users get it: packed from a copy of the sources, and installed outside the checkout.
 import { execFileSync } from "node:child_process";
-import { cpSync, existsSync, mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { chromium } from "playwright-core";
 import { build, preview } from "vite";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { about } from "../model/support.ts";
 
 const root = fileURLToPath(new URL("../..", import.meta.url));
 const scratch = mkdtempSync(join(tmpdir(), "ndgrad-package-"));
@@ -24,7 +25,7 @@ function install(folder, ...args) {
 function expectWorking(folder) {
   const program = `
     import { compile, full, grad } from "ndgrad";
-    await Promise.all(["blas", "data", "rl", "symbolic"].map((subpath) => import("ndgrad/" + subpath)));
+    await Promise.all(["blas", "data", "model", "rl", "symbolic"].map((subpath) => import("ndgrad/" + subpath)));
     console.log(compile(grad((x) => x.matmul(x).sum()))(full([64, 64], 1)).max().item());`;
   expect(run(folder, "node", "--input-type=module", "-e", program).trim()).toBe("128");
   writeFileSync(join(folder, "line.csv"), `x,y\n${[1, 2, 3, 4, 5, 6].map((x) => `${x},${2 * x + 1}`).join("\n")}`);
@@ -63,6 +64,9 @@ test("the types need no other package, and have no any", () => {
     join(project, "use.ts"),
     `import { compile, grad, HuberLoss, type Tensor, tensor } from "ndgrad";
      import "ndgrad/blas"; import "ndgrad/data"; import "ndgrad/rl"; import "ndgrad/symbolic";
+     import { fitTable, loadModel } from "ndgrad/model";
+     interface Point { x: number; y: number }
+     export const refit = async (points: Point[]) => loadModel((await fitTable(points, { target: "y" })).save()).coef;
      export const scalar: number = HuberLoss(1)(1, 2);
      export const values: Tensor = HuberLoss(1)([1], tensor([2]), { reduce: "sum" });
      export const first: number = values.toNdarray().get();
@@ -134,7 +138,9 @@ describe("bundled by Vite, in Chromium", () => {
   test("the example page follows a dragged outlier, at one call into WebAssembly a step", async () => {
     cpSync(join(root, "examples/browser"), join(project, "page"), { recursive: true });
     await open("page", {}, async (page, modules) => {
-      expect(modules.filter((id) => /browser-external|dist\/(cli|data|blas)\/|csv|papa|koffi/.test(id))).toEqual([]);
+      expect(modules.filter((id) => /browser-external|dist\/(cli|data|model|blas)\/|csv|papa|koffi/.test(id))).toEqual(
+        [],
+      );
       const settled = async () => {
         const text = await page.getByText("settled").textContent();
         return { slope: Number(text.match(/slope (\S+),/)[1]), steps: Number(text.match(/after (\d+)/)[1]) };
@@ -155,6 +161,29 @@ describe("bundled by Vite, in Chromium", () => {
       await page.selectOption("select", "CauchyLoss(0.1)");
       expect((await settled()).slope).toBeCloseTo(0.4, 1);
       if (process.env.SCREENSHOT) await page.screenshot({ path: process.env.SCREENSHOT });
+    });
+  });
+
+  test("released models predict the same, and a table is fitted", async () => {
+    const { table, models } = JSON.parse(readFileSync(join(root, "test/fixtures/saved-models.json"), "utf8"));
+    mkdirSync(join(project, "models"));
+    writeFileSync(
+      join(project, "models/index.html"),
+      `<script type="module">
+        import { fitTable, loadModel } from "ndgrad/model";
+        const bytesOf = (base64) => Uint8Array.from(atob(base64), (character) => character.charCodeAt(0));
+        globalThis.predict = ({ base64, table, probabilities }) =>
+          JSON.stringify(loadModel(bytesOf(base64)).predict(table, { probabilities }));
+        globalThis.slope = async () => (await fitTable([0, 1, 2, 3].map((x) => ({ x, y: 2 * x })), { target: "y" })).coef;
+      </script>`,
+    );
+    await open("models", {}, async (page, modules) => {
+      expect(modules.filter((id) => /browser-external|cli\.js/.test(id))).toEqual([]);
+      for (const { predicted, ...model } of models) {
+        const json = await page.evaluate((given) => globalThis.predict(given), { ...model, table });
+        expect(JSON.parse(json)).toEqual(about(predicted));
+      }
+      expect(await page.evaluate(() => globalThis.slope())).toEqual([[expect.closeTo(2, 6)]]);
     });
   });
 

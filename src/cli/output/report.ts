@@ -1,11 +1,12 @@
 // The page of --report: charts and tables, with no script and nothing to fetch.
 
-import { spreadOut } from "../support/statistics.ts";
-import { type Chart, chartsToSvg, escapeText, type Series } from "../support/svg.ts";
-import type { Label } from "./model.ts";
-import type { Outcome } from "./outcome.ts";
+import { confusionOf, type Outcome } from "../../model/outcome.ts";
+import type { Label } from "../../model/parts.ts";
+import { spreadOut } from "../../support/statistics.ts";
+import { type Chart, chartsToSvg, escapeText, type Series } from "../../support/svg.ts";
+import { counted, rounded } from "../../support/words.ts";
 import { coefficients, errors, facts, headline, type Section, worstRows } from "./summary.ts";
-import { type Cell, counted, printable, rounded } from "./text.ts";
+import { type Cell, printable } from "./text.ts";
 
 /** What keeps the page small, whatever the table. */
 const MOST = { points: 2000, targets: 12, classes: 20, rows: 300, columns: 30 };
@@ -48,18 +49,18 @@ function numberChart(outcome: Outcome, t: number): Omit<Chart, "title"> {
   return { x: { label: "actual" }, y: { label: "predicted" }, series: [diagonal, ...series] };
 }
 
-function classChart({ task, predicted }: Outcome, t: number, classes: readonly Label[]): Omit<Chart, "title"> {
+function classChart(outcome: Outcome, t: number, classes: readonly Label[]): Omit<Chart, "title"> {
   const shown = classes.slice(0, MOST.classes);
-  const bars = (name: string, indices: Float64Array): Series => {
-    const counts = classes.map(() => 0);
-    for (const index of indices) counts[index]++;
-    return { name, kind: "bars", points: shown.map((_, index) => [index, counts[index]]) };
+  const counts = confusionOf(outcome, t);
+  const bars = (name: string, heightOf: (index: number) => number): Series => {
+    return { name, kind: "bars", points: shown.map((_, index) => [index, heightOf(index)]) };
   };
-  const right = predicted[t].filter((index, row) => index === task.actual[t][row]);
+  const actual = bars("actual", (i) => counts[i].reduce((sum, count) => sum + count));
+  const predicted = bars("predicted", (j) => counts.reduce((sum, row) => sum + row[j], 0));
   return {
     x: { categories: shown.map((label) => printable(String(label))) },
     y: { label: "rows" },
-    series: [bars("actual", task.actual[t]), bars("predicted", predicted[t]), bars("both", right)],
+    series: [actual, predicted, bars("both", (i) => counts[i][i])],
   };
 }
 
@@ -96,11 +97,10 @@ function curveChart({ training, model }: Outcome): Chart {
 }
 
 /** For each target with classes, how often each was taken for each. */
-function confusions({ task, predicted }: Outcome): Section[] {
-  return task.targets.slice(0, MOST.targets).flatMap(({ name, classes }, t) => {
+function confusions(outcome: Outcome): Section[] {
+  return outcome.task.targets.slice(0, MOST.targets).flatMap(({ name, classes }, t) => {
     if (!classes) return [];
-    const counts = classes.map(() => classes.map(() => 0));
-    for (const [row, index] of task.actual[t].entries()) counts[index][predicted[t][row]]++;
+    const counts = confusionOf(outcome, t);
     const rows = classes.map((label, index) => [String(label), ...counts[index]]);
     return { title: `Predictions of ${name}`, rows: [["actual ↓, predicted →", ...classes.map(String)], ...rows] };
   });

@@ -1,36 +1,23 @@
 // What a loss makes of the target columns: numbers to approach, or classes to tell apart.
 import { TABLE_LIMITS } from "../data/index.ts";
-import {
-  HuberLoss,
-  LogitMarginLoss,
-  type Loss,
-  type LossOptions,
-  parseLoss,
-  softmaxCrossEntropy,
-  type Tensor,
-  tensor,
-} from "../index.ts";
+import { HuberLoss, LogitMarginLoss, type LossOptions, softmaxCrossEntropy, type Tensor, tensor } from "../index.ts";
 import { show } from "../support/errors.ts";
 import { middleOf } from "../support/statistics.ts";
-import { UsageError } from "./command.ts";
-import { type Label, type Link, outputNames, scoredClasses, type Target } from "./model.ts";
-import type { Dataset, TargetColumn } from "./table.ts";
-import { counted, warn } from "./text.ts";
-
-/** The one loss of the command that is over a class axis. */
-export const SOFTMAX = "softmaxCrossEntropy";
+import { counted } from "../support/words.ts";
+import { type Caller, OptionError } from "./caller.ts";
+import { LINKS, type Link } from "./links.ts";
+import type { Observations, TargetColumn } from "./observations.ts";
+import { type FitLoss, SOFTMAX } from "./options.ts";
+import { type Label, outputNames, scoredClasses, type Target } from "./parts.ts";
 
 /** Huber's threshold, in standard deviations, that is 95% as efficient as least squares on normal noise. */
 const ROBUST_LOSS = HuberLoss(1.345);
 const MOST_NUMERIC_CLASSES = 100;
 
-/** A loss that the command can fit with. */
-export type FitLoss = Loss | typeof SOFTMAX;
-
 /** A loss, and the targets in the form that it takes. */
 export interface Task {
   readonly loss: FitLoss;
-  /** Whether the command chose the loss. */
+  /** Whether the loss was chosen to suit the targets, as none was given. */
   readonly isDefault: boolean;
   readonly link: Link;
   readonly targets: readonly Target[];
@@ -40,69 +27,47 @@ export interface Task {
   readonly y: Tensor;
 }
 
-/** The elementwise loss that a text names, as in `--loss`. */
-export function lossNamed(text: string): Loss {
-  try {
-    return parseLoss(text);
-  } catch (error) {
-    // What follows "Where" is about an option of parseLoss.
-    const message = (error as Error).message.replace(/^parseLoss: | Where .*/g, "");
-    throw new UsageError(`${message} "ndgrad explain" lists the losses.`);
-  }
-}
-
-/** The same for `ndgrad fit`, which knows one more loss, and cannot use some. */
-export function fitLossNamed(text: string): FitLoss {
-  if (/^\s*softmaxCrossEntropy(\(\s*\))?\s*$/i.test(text)) return SOFTMAX;
-  const loss = lossNamed(text);
-  if (/\b(ZeroOne|Misclass)Loss/.test(String(loss))) {
-    throw new UsageError(`${loss} is flat, so a fit has no slope to follow. Use HingeLoss or LogitMarginLoss.`);
-  }
-  // The cross-entropy of the probability sigmoid(z) is this loss of z.
-  return parseLoss(String(loss).replace(/\bCrossEntropyLoss/, "LogitCrossEntropyLoss"));
-}
-
-function linkOf(loss: FitLoss): Link {
-  if (loss === SOFTMAX) return "softmax";
-  if (/\b(Poisson|Gamma|Tweedie)Loss/.test(String(loss))) return "log";
-  return /\b(LogitMargin|LogitCrossEntropy|Focal)Loss/.test(String(loss)) ? "logit" : "identity";
-}
-
+const linkOf = (loss: FitLoss): Link => (loss === SOFTMAX ? "softmax" : loss.link);
 const isMargin = (loss: FitLoss): boolean => loss !== SOFTMAX && loss.kind === "margin";
 
 /** A robust fit follows the majority, which is seldom wanted where that is one value. */
-function warnIfUnsuited({ name, values }: TargetColumn): void {
+function warnIfUnsuited({ name, values }: TargetColumn, { option, warn }: Caller): void {
   const middle = middleOf(values);
   const same = values.filter((value) => value === middle).length;
   if (same === values.length) return;
   if (values.every((value) => value === 0 || value === 1)) {
-    warn(`${show(name)} holds only 0 and 1, and is fitted as a number. To classify it, add --loss LogitMarginLoss.`);
+    const fix = `To classify it, add ${option("loss", "LogitMarginLoss")}.`;
+    warn(`${show(name)} holds only 0 and 1, and is fitted as a number. ${fix}`);
   } else if (same > values.length / 2) {
     warn(
       `${show(name)} is ${middle} in most rows, so the default loss may take the others for outliers. To fit its ` +
-        "mean, add --loss L2DistLoss or --loss PoissonLoss.",
+        `mean, add ${option("loss", "L2DistLoss")} or ${option("loss", "PoissonLoss")}.`,
     );
   }
 }
 
-function defaultLoss(columns: readonly TargetColumn[]): FitLoss {
+function defaultLoss({ targets: columns, caller }: Observations): FitLoss {
   const text = columns.find((column) => column.categories);
   const numeric = columns.find((column) => !column.categories);
   if (text && numeric) {
     throw new Error(`the target ${show(text.name)} is text but ${show(numeric.name)} is numbers. Fit them one by one.`);
   }
   if (text) return columns.length === 1 && new Set(text.values).size > 2 ? SOFTMAX : LogitMarginLoss();
-  columns.forEach(warnIfUnsuited);
+  for (const column of columns) warnIfUnsuited(column, caller);
   return ROBUST_LOSS;
 }
 
 /** The classes of a column, in order, and the index among them of each row. */
-function classify({ name, values, categories }: TargetColumn, loss: FitLoss): [Label[], Float64Array] {
+function classify(
+  { name, values, categories }: TargetColumn,
+  loss: FitLoss,
+  { option }: Caller,
+): [Label[], Float64Array] {
   const codes = [...new Set(values)].sort((a, b) => a - b);
   if (!categories && (codes.length > MOST_NUMERIC_CLASSES || !codes.every(Number.isInteger))) {
     throw new Error(
       `${loss} tells classes apart, but ${show(name)} holds ${counted(codes.length, "different number")}. Classes are ` +
-        `text, or up to ${MOST_NUMERIC_CLASSES} whole numbers. To fit a quantity, leave out --loss.`,
+        `text, or up to ${MOST_NUMERIC_CLASSES} whole numbers. To fit a quantity, leave out ${option("loss")}.`,
     );
   }
   const classes = codes.map((code) => categories?.[code] ?? code);
@@ -113,17 +78,16 @@ function classify({ name, values, categories }: TargetColumn, loss: FitLoss): [L
   return [classes, values.map((code) => indices.get(code) as number)];
 }
 
-function interpret(column: TargetColumn, loss: FitLoss, lines: ArrayLike<number>): [Target, Float64Array] {
+function interpret(column: TargetColumn, loss: FitLoss, { lines, caller }: Observations): [Target, Float64Array] {
   const { name, values, categories } = column;
-  const link = linkOf(loss);
-  const isProportion = link === "logit" && !isMargin(loss) && !values.every(Number.isInteger);
-  if (loss === SOFTMAX || isMargin(loss) || (link === "logit" && !isProportion)) {
-    const [classes, indices] = classify(column, loss);
+  const isOfClasses = LINKS[linkOf(loss)].logProbability && values.every(Number.isInteger);
+  if (loss === SOFTMAX || isMargin(loss) || isOfClasses) {
+    const [classes, indices] = classify(column, loss, caller);
     return [{ name, classes }, indices];
   }
   if (categories) {
     throw new Error(
-      `${loss} fits numbers, but ${show(name)} is text. To classify it, leave out --loss or use HingeLoss.`,
+      `${loss} fits numbers, but ${show(name)} is text. To classify it, leave out ${caller.option("loss")} or use HingeLoss.`,
     );
   }
   const [least, most] = loss.domain.target;
@@ -133,14 +97,15 @@ function interpret(column: TargetColumn, loss: FitLoss, lines: ArrayLike<number>
   throw new Error(`line ${lines[bad]}: ${show(name)} is ${values[bad]}, but ${loss} takes targets ${range}.`);
 }
 
-/** The task of fitting a data set with a loss, or else with the one that suits its targets. */
-export function taskOf({ targets: columns, lines }: Dataset, given: FitLoss | undefined): Task {
-  const loss = given ?? defaultLoss(columns);
+/** The task of fitting observations with a loss, or else with the one that suits its targets. */
+export function taskOf(data: Observations, given: FitLoss | undefined): Task {
+  const { targets: columns, lines, caller } = data;
+  const loss = given ?? defaultLoss(data);
   if (loss === SOFTMAX && columns.length > 1) {
-    throw new UsageError(`${SOFTMAX} takes one target. For several, use --loss LogitMarginLoss.`);
+    throw new OptionError(`${SOFTMAX} takes one target. For several, use ${caller.option("loss", "LogitMarginLoss")}.`);
   }
   const link = linkOf(loss);
-  const interpreted = columns.map((column) => interpret(column, loss, lines));
+  const interpreted = columns.map((column) => interpret(column, loss, data));
   const targets = interpreted.map(([target]) => target);
   const actual = interpreted.map(([, values]) => values);
 

@@ -1,11 +1,14 @@
 // `ndgrad search`: formulas for one column of a table in the others.
-import { RULES, show } from "../support/errors.ts";
-import { type SearchOptions, type SearchResult, searchExpressions } from "../symbolic/index.ts";
-import { type Arguments, type Command, UsageError } from "./command.ts";
-import { checkOutputs, nameOf, readInput, STANDARD_INPUT, writeAtomically } from "./files.ts";
-import { COLUMN_FLAGS, type Dataset, describeLeftOut, readDataset, TABLE_FLAGS } from "./table.ts";
-import { lossNamed } from "./task.ts";
-import { columns, counted, print, printable, warn } from "./text.ts";
+import { reasonOf } from "../../model/caller.ts";
+import { describeLeftOut, type Observations } from "../../model/observations.ts";
+import { lossNamed } from "../../model/options.ts";
+import { RULES, show } from "../../support/errors.ts";
+import { counted } from "../../support/words.ts";
+import { type SearchOptions, type SearchResult, searchExpressions } from "../../symbolic/index.ts";
+import { type Arguments, type Command, UsageError } from "../command.ts";
+import { checkOutputs, nameOf, readInput, STANDARD_INPUT, writeAtomically } from "../files.ts";
+import { columns, print, printable, warn } from "../output/text.ts";
+import { COLUMN_FLAGS, observationsOf, TABLE_FLAGS } from "../table.ts";
 
 const MAX_RESULT_BYTES = 16 << 20;
 const SHOWN_DIGITS = 6;
@@ -14,11 +17,8 @@ const SHOWN_DIGITS = 6;
 const INTERRUPTED = 130;
 
 /** A message of `searchExpressions` in the words of the command. */
-function inFlags({ message }: Error): string {
-  return message
-    .replace(/^searchExpressions: /, "")
-    .replace("maxSize", "--max-size")
-    .replace("warmStart", "--warm-start");
+function inFlags(error: Error): string {
+  return reasonOf(error).replace("maxSize", "--max-size").replace("warmStart", "--warm-start");
 }
 
 /** The options that the flags give. They are tried on a row of zeros, so that a mistake in them shows before any reading. */
@@ -50,14 +50,14 @@ async function readEarlierResult(path: string): Promise<SearchOptions["warmStart
   }
 }
 
-function onlyTarget({ targets }: Dataset): Float64Array {
+function onlyTarget({ targets }: Observations): Float64Array {
   const [{ name, values, categories }] = targets;
   if (targets.length > 1) throw new UsageError("--target takes one column here. Search for each by itself.");
   if (categories) throw new Error(`${show(name)} holds categories, and a formula needs a target that is a number.`);
   return values;
 }
 
-function report({ front, best, featureNames, trees }: SearchResult, data: Dataset, loss: string): string {
+function report({ front, best, featureNames, trees }: SearchResult, data: Observations, loss: string): string {
   const rows = front.map((entry) => [
     entry === best ? "*" : "",
     entry.complexity,
@@ -65,7 +65,7 @@ function report({ front, best, featureNames, trees }: SearchResult, data: Datase
     entry.tree.toString({ featureNames, digits: SHOWN_DIGITS }),
   ]);
   return [
-    `Tried ${counted(trees, "formula")} on ${counted(data.lines.length, "row")} of ${data.source}, with ${loss}.`,
+    `Tried ${counted(trees, "formula")} on ${counted(data.lines.length, "row")} of ${data.caller.source}, with ${loss}.`,
     columns([["", "complexity", "loss", "formula"], ...rows]),
     `${printable(data.targets[0].name)} = ${best.expression}`,
   ].join("\n\n");
@@ -103,7 +103,7 @@ export const searchCommand: Command = {
     const [out, earlier] = [args.text("out"), args.text("warm-start")];
     checkOutputs([args.operands[0] ?? STANDARD_INPUT], { out });
     const warmStart = earlier === undefined ? undefined : await readEarlierResult(earlier);
-    const data = await readDataset(args);
+    const data = await observationsOf(args);
     const y = onlyTarget(data);
     describeLeftOut(data.leftOut).forEach(warn);
 

@@ -1,9 +1,10 @@
 // What the linear fit and the network share: their input, their result, and the scale of the default loss.
-import { type Tensor, tensor } from "../index.ts";
-import { robustSpread, spreadOut } from "../support/statistics.ts";
-import type { Predictor } from "./predictor.ts";
-import { columnOf, robustScalingOf } from "./statistics.ts";
-import type { Task } from "./task.ts";
+import { type Tensor, tensor } from "../../index.ts";
+import { robustSpread, spreadOut } from "../../support/statistics.ts";
+import type { Caller } from "../caller.ts";
+import type { Predictor } from "../predictor.ts";
+import { columnOf, robustScalingOf } from "../scaling.ts";
+import type { Task } from "../task.ts";
 
 /** A median of this many residuals is within about 2% of that of all of them. */
 const SAMPLE_ROWS = 5000;
@@ -13,6 +14,7 @@ const LEAST_SPREAD = 1e-6;
 
 /** The rows to fit. */
 export interface Problem {
+  readonly caller: Caller;
   readonly task: Task;
   readonly x: Tensor;
   readonly y: Tensor;

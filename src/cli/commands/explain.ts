@@ -1,11 +1,13 @@
 // ndgrad explain: the catalogue of losses, and one loss in words and plots.
-import { type Loss, type LossInfo, listLosses } from "../index.ts";
-import { linePlot, sideBySide } from "../support/terminal-plot.ts";
-import type { Command } from "./command.ts";
-import { lossNamed, SOFTMAX } from "./task.ts";
-import { columns, print, wrapped } from "./text.ts";
+import { type Loss, type LossInfo, listLosses } from "../../index.ts";
+import { lossNamed, SOFTMAX } from "../../model/options.ts";
+import { linePlot, sideBySide } from "../../support/terminal-plot.ts";
+import type { Command } from "../command.ts";
+import { columns, print, wrapped } from "../output/text.ts";
 
 const POINTS = 241;
+/** A plot starts this far inside the least output that a loss takes, where it may be infinite. */
+const MARGIN = 0.05;
 
 const FAMILIES: Record<LossInfo["family"], string> = {
   distance: "Of the residual r = output − target",
@@ -48,7 +50,8 @@ function infoOf(name: string): LossInfo | undefined {
 function plots(loss: Loss, { parameters }: LossInfo): string {
   const lengths = parameters.some(({ name }) => /^[dcε]$/.test(name)) ? String(loss).match(/\((.+)\)/) : null;
   const reach = loss.kind === "distance" && lengths ? 3 * (Number(lengths[1]) || 1) : 3;
-  const [low, high] = /\bCrossEntropyLoss/.test(String(loss)) ? [0.05, 1] : [-reach, reach];
+  const [least, most] = loss.domain.output;
+  const [low, high] = [Math.max(-reach, least + MARGIN), Math.min(reach, most)];
   const x = Array.from({ length: POINTS }, (_, i) => low + ((high - low) * i) / (POINTS - 1));
   const target = loss.kind === "distance" ? 0 : 1;
   const by = { distance: "r", margin: "a", general: "o, for t = 1" }[loss.kind];

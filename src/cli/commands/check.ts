@@ -3,10 +3,11 @@ import { statSync } from "node:fs";
 import { createRequire } from "node:module";
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
-import { checkLoss, isLoss, type Loss } from "../index.ts";
-import { isPlainObject, someOf } from "../support/errors.ts";
-import type { Command } from "./command.ts";
-import { counted, print } from "./text.ts";
+import { checkLoss, isLoss, type Loss } from "../../index.ts";
+import { isPlainObject, someOf } from "../../support/errors.ts";
+import { counted } from "../../support/words.ts";
+import type { Command } from "../command.ts";
+import { print } from "../output/text.ts";
 
 const ADVICE: Record<string, string> = {
   ERR_UNKNOWN_FILE_EXTENSION: 'Give a JavaScript file, or for TypeScript set NODE_OPTIONS="--import tsx".',

@@ -1,4 +1,5 @@
 // Text for the terminal and for CSV files. Whatever came from a user's file stays text in both.
+import { rounded } from "../../support/words.ts";
 
 /** Control characters, line separators, and the marks that reorder the text after them. */
 const UNPRINTABLE = /[\p{Cc}\u2028-\u202e\u2066-\u2069]/gu;
@@ -20,19 +21,6 @@ export function print(text: string): void {
 /** Writes a message to standard error. */
 export function warn(message: string): void {
   process.stderr.write(`ndgrad: ${printableLines(message)}\n`);
-}
-
-/** A number for people to read, to four digits or to the unit. */
-export function rounded(value: number): string {
-  const size = Math.abs(value);
-  if (!Number.isFinite(value)) return Number.isNaN(value) ? "n/a" : String(value);
-  if (size >= 1e9 || (size < 1e-4 && size > 0)) return value.toExponential(3);
-  return String(size >= 1e4 ? Math.round(value) : Number(value.toPrecision(4)));
-}
-
-/** "1 row", "1,500 rows". */
-export function counted(count: number, noun: string, plural = `${noun}s`): string {
-  return `${count.toLocaleString("en-US")} ${count === 1 ? noun : plural}`;
 }
 
 /** A paragraph broken into lines that fit a terminal of 80 columns. */

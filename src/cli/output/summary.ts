@@ -1,9 +1,10 @@
-// The outcome of a fit in words and tables, for the terminal and the report, and as JSON and CSV for programs.
-import { someOf } from "../support/errors.ts";
-import { labelOf, outputNames } from "./model.ts";
-import { hasLossFloor, type Outcome, type Score } from "./outcome.ts";
-import { describeLeftOut } from "./table.ts";
-import { type Cell, columns, counted, csvLine, printable, rounded } from "./text.ts";
+// The outcome of a fit in words and tables, for the terminal and the report, and as CSV for programs.
+import { describeLeftOut } from "../../model/observations.ts";
+import { hasLossFloor, type Outcome, type Score } from "../../model/outcome.ts";
+import { labelOf, outputNames } from "../../model/parts.ts";
+import { someOf } from "../../support/errors.ts";
+import { counted, rounded } from "../../support/words.ts";
+import { type Cell, columns, csvLine, printable } from "./text.ts";
 
 /** A table with a title. Its first row is the header. */
 export interface Section {
@@ -17,7 +18,7 @@ const MEASURES: Record<string, string> = { rmse: "RMSE", mae: "MAE", r2: "R²", 
 export function headline({ data, model, training }: Outcome): string {
   const { hidden } = training.predictor;
   const kind = hidden.length > 0 ? `Network (hidden layers: ${hidden.join(", ")})` : "Linear model";
-  return `${kind} of ${someOf(model.targets.map(({ name }) => name))} in ${data.source}`;
+  return `${kind} of ${someOf(model.targets.map(({ name }) => name))} in ${data.caller.source}`;
 }
 
 /** Sentences on the rows and the loss. */
@@ -36,14 +37,10 @@ export function facts({ data, task, training, trainingScore, holdoutScore }: Out
 export function coefficients({ data, model }: Outcome): Section[] {
   const linear = model.predictor.coefficients();
   if (!linear) return [];
-  const meaning = { identity: "", log: " of the log of the mean", logit: " of the logit", softmax: " of the logits" };
+  const meaning: Record<string, string> = { identity: "", log: " of the log of the mean", softmax: " of the logits" };
   const rows = linear.coef.map((row, j) => [data.features[j], ...row]);
-  return [
-    {
-      title: `Coefficients${meaning[model.link]}`,
-      rows: [["", ...outputNames(model)], ["(intercept)", ...linear.intercept], ...rows],
-    },
-  ];
+  const title = `Coefficients${meaning[model.link] ?? ` of the ${model.link}`}`;
+  return [{ title, rows: [["", ...outputNames(model)], ["(intercept)", ...linear.intercept], ...rows] }];
 }
 
 /** The error per target. */
@@ -84,33 +81,6 @@ export function summaryText(outcome: Outcome): string {
     [headline(outcome), ...facts(outcome)].map(printable).join("\n"),
     ...sections.map(({ title, rows }) => `${title}\n${columns(rows)}`),
   ].join("\n\n");
-}
-
-/** What `--json` prints. */
-export function summaryJson(outcome: Outcome): string {
-  const { data, task, model, training, trainingScore, holdoutScore } = outcome;
-  const labels = (values: readonly Float64Array[], i: number): Cell[] =>
-    task.targets.map((target, t) => labelOf(target, values[t][i]));
-  const isClassifier = model.targets.some((target) => target.classes);
-  return JSON.stringify({
-    features: data.features,
-    targets: model.targets.map(({ name }) => name),
-    ...(isClassifier && { classes: model.targets.map(({ classes }) => classes), outputs: outputNames(model) }),
-    ...(model.predictor.coefficients() ?? { hidden: model.predictor.hidden }),
-    loss: model.loss,
-    link: model.link,
-    residualScale: training.residualScale?.toArray(),
-    converged: training.converged,
-    training: trainingScore,
-    holdout: holdoutScore,
-    leftOut: data.leftOut,
-    worst: outcome.worst.map((i) => ({
-      line: data.lines[i],
-      loss: outcome.losses[i],
-      actual: labels(task.actual, i),
-      predicted: labels(outcome.predicted, i),
-    })),
-  });
 }
 
 /** The lines of the file of `--losses`. */

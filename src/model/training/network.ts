@@ -11,12 +11,12 @@ import {
   type Tensor,
   withRandom,
   zeros,
-} from "../index.ts";
-import { UsageError } from "./command.ts";
-import { Predictor } from "./predictor.ts";
-import { robustScalingOf, type Scaling, scalingOf } from "./statistics.ts";
-import { applyLoss } from "./task.ts";
-import { counted } from "./text.ts";
+} from "../../index.ts";
+import { counted } from "../../support/words.ts";
+import { type Caller, OptionError } from "../caller.ts";
+import { Predictor } from "../predictor.ts";
+import { robustScalingOf, type Scaling, scalingOf } from "../scaling.ts";
+import { applyLoss } from "../task.ts";
 import { type Problem, type Training, withResidualScale } from "./training.ts";
 
 const LEARNING_RATE = 0.01;
@@ -38,6 +38,8 @@ export interface NetworkSettings {
 const clamp = (value: number, { least, most }: typeof EPOCHS): number =>
   Math.min(most, Math.max(least, Math.ceil(value)));
 
+const squaresOf = (weight: Tensor): Tensor => weight.square().sum();
+
 /** The scaling that takes outputs of about 0 ± 1 to those that the loss wants. */
 function outputScaling({ task, y, weights }: Problem): Scaling {
   const shape = y.shape.slice(1);
@@ -46,12 +48,11 @@ function outputScaling({ task, y, weights }: Problem): Scaling {
   return isQuantity ? robustScalingOf(y, weights?.toTypedArray()) : { centre: zeros(shape), spread: ones(shape) };
 }
 
-function makeLayers(widths: readonly number[], seed: number): Linear[] {
+function makeLayers(widths: readonly number[], seed: number, { option }: Caller): Linear[] {
   const count = widths.slice(1).reduce((sum, width, i) => sum + (widths[i] + 1) * width, 0);
   if (count > MOST_WEIGHTS) {
-    throw new UsageError(
-      `--hidden asks for ${counted(count, "weight")}, and the limit is ${counted(MOST_WEIGHTS, "weight")}.`,
-    );
+    const limit = counted(MOST_WEIGHTS, "weight");
+    throw new OptionError(`${option("hidden")} asks for ${counted(count, "weight")}, and the limit is ${limit}.`);
   }
   return withRandom(new Random(seed), () => widths.slice(1).map((width, i) => new Linear(widths[i], width)));
 }
@@ -59,7 +60,7 @@ function makeLayers(widths: readonly number[], seed: number): Linear[] {
 async function train(problem: Problem, { hidden, epochs: given, seed }: NetworkSettings): Promise<Training> {
   const { task, x, y, weights, l2 = 0, residualScale } = problem;
   const [rows, features] = x.shape;
-  const layers = makeLayers([features, ...hidden, y.shape[1]], seed);
+  const layers = makeLayers([features, ...hidden, y.shape[1]], seed, problem.caller);
   const network = new Sequential(...layers.flatMap((layer) => [new GELU(), layer]).slice(1));
   const [inputs, outputs] = [scalingOf(x), outputScaling(problem)];
   const batchSize = clamp(rows / 32, BATCH_ROWS);
@@ -70,18 +71,8 @@ async function train(problem: Problem, { hidden, epochs: given, seed }: NetworkS
       const output = network.forward(batch.x).mul(outputs.spread).add(outputs.centre);
       const options = { reduce: "mean", divideBy: "count", weights: batch.weights } as const;
       const loss = applyLoss(task.loss, output, batch.y, options, residualScale);
-      return l2 === 0
-        ? loss
-        : layers.reduce(
-            (sum, { weight }) =>
-              sum.add(
-                weight
-                  .square()
-                  .sum()
-                  .mul(l2 / 2),
-              ),
-            loss,
-          );
+      const penaltyOf = ({ weight }: Linear): Tensor => squaresOf(weight).mul(l2 / 2);
+      return l2 === 0 ? loss : layers.reduce((sum, layer) => sum.add(penaltyOf(layer)), loss);
     },
     // With so small an eps, Adam's steps do not depend on the units of the loss.
     optimizer: new Adam(network.parameters(), { eps: 1e-100 }),

@@ -1,14 +1,13 @@
 // How well a fitted model does: on each row, on each target, and on the rows that it has not seen.
 import { noGrad, type Tensor } from "../index.ts";
 import { indicesOfLargest } from "../support/statistics.ts";
-import { type Model, predictionsOf, type Target } from "./model.ts";
-import type { Dataset } from "./table.ts";
+import { LINKS } from "./links.ts";
+import type { Observations } from "./observations.ts";
+import { type ModelParts, predictionsOf, type Target } from "./parts.ts";
 import { applyLoss, type Task } from "./task.ts";
-import type { Training } from "./training.ts";
+import type { Training } from "./training/training.ts";
 
 const WORST_ROWS = 10;
-/** A finite output that stands for the logarithm of 0. */
-const LOG_OF_ZERO = -700;
 
 /** The error on one target: `rmse`, `mae` and `r2` for a number, `accuracy` for classes. */
 export type TargetError = Readonly<Record<string, number>>;
@@ -20,12 +19,12 @@ export interface Score {
   readonly errors: readonly TargetError[];
 }
 
-/** Everything that `ndgrad fit` found. */
+/** Everything that a fit found. */
 export interface Outcome {
-  readonly data: Dataset;
+  readonly data: Observations;
   readonly task: Task;
   readonly training: Training;
-  readonly model: Model;
+  readonly model: ModelParts;
   /** For each target, the predicted number or index of the class in each row. */
   readonly predicted: readonly Float64Array[];
   /** The mean loss over the outputs of each row, without its weight. */
@@ -59,14 +58,22 @@ export function hasLossFloor({ link, targets }: Task): boolean {
   return link !== "identity" && targets.some(({ classes }) => !classes);
 }
 
-/** The outputs that predict such numbers exactly. */
-function exactOutputs({ link, y }: Task): Tensor {
-  const log = (values: Tensor): Tensor => values.log().clamp(LOG_OF_ZERO, Infinity);
-  return link === "log" ? log(y) : log(y).sub(log(y.neg().add(1)));
+/** For a target with classes, how many rows of each class (the first index) were taken for each. */
+export function confusionOf({ task, predicted }: Outcome, t: number): number[][] {
+  const { classes = [] } = task.targets[t];
+  const counts = classes.map(() => classes.map(() => 0));
+  for (const [row, index] of task.actual[t].entries()) counts[index][predicted[t][row]]++;
+  return counts;
 }
 
-/** Applies a model to all the rows of its data set. */
-export function evaluate(data: Dataset, task: Task, training: Training, model: Model, isHeldOut: Uint8Array): Outcome {
+/** Applies a model to all its observations. */
+export function evaluate(
+  data: Observations,
+  task: Task,
+  training: Training,
+  model: ModelParts,
+  isHeldOut: Uint8Array,
+): Outcome {
   const output = training.predictor.outputs(data.x);
   const predicted = predictionsOf(model, output);
   const lossesAt = (outputs: Tensor): Float64Array => {
@@ -75,7 +82,8 @@ export function evaluate(data: Dataset, task: Task, training: Training, model: M
     return values.toTypedArray() as Float64Array;
   };
   const losses = lossesAt(output);
-  const misfits = hasLossFloor(task) ? lossesAt(exactOutputs(task)).map((least, i) => losses[i] - least) : losses;
+  const floors = hasLossFloor(task) ? lossesAt(LINKS[task.link].output(task.y)) : undefined;
+  const misfits = floors?.map((least, i) => losses[i] - least) ?? losses;
   const weights = data.weights?.toTypedArray();
 
   const scoreOf = (heldOut: number): Score | undefined => {
@@ -88,15 +96,6 @@ export function evaluate(data: Dataset, task: Task, training: Training, model: M
     return { rows: rows.length, loss: mean((i) => losses[i]), errors };
   };
   const scores = { trainingScore: scoreOf(0) as Score, holdoutScore: scoreOf(1) };
-  return {
-    data,
-    task,
-    training,
-    model,
-    predicted,
-    losses,
-    isHeldOut,
-    ...scores,
-    worst: indicesOfLargest(misfits, WORST_ROWS),
-  };
+  const worst = indicesOfLargest(misfits, WORST_ROWS);
+  return { data, task, training, model, predicted, losses, isHeldOut, ...scores, worst };
 }

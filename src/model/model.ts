@@ -1,0 +1,101 @@
+// A model as a program holds it: the figures that the command prints as JSON, with two methods.
+import { checkTableOptions } from "../data/read.ts";
+import { Table } from "../data/table.ts";
+import { checkArity, checkFlag, checkOptions, show } from "../support/errors.ts";
+import { program } from "./caller.ts";
+import { readModel, writeModel } from "./file.ts";
+import { fitObservations } from "./fit.ts";
+import { readObservations } from "./observations.ts";
+import {
+  COLUMN_OPTIONS,
+  type FitTableOptions,
+  NUMBER_OPTIONS,
+  READ_OPTIONS,
+  type ReadOptions,
+  readOptionsIn,
+  settingsOf,
+} from "./options.ts";
+import type { Label, ModelParts } from "./parts.ts";
+import { type PredictOptions, predictRows } from "./predict.ts";
+import type { TableSource } from "./source.ts";
+import { describeModel, type FitSummary, type ModelSummary, summaryOf } from "./summary.ts";
+
+/** What `ndgrad predict --json` prints. */
+export interface Predictions {
+  /** The targets, and then the probabilities that were asked for. */
+  readonly columns: string[];
+  /** [rows][columns], with null in a row that lacks a feature. */
+  readonly predictions: (Label | null)[][];
+  /** The line of each row in its file, or its place in an array, counted from 1. */
+  readonly lines: number[];
+  /** What the command would write to standard error. It is no part of the JSON. */
+  readonly warnings: readonly string[];
+}
+
+/** A model that was fitted or loaded. */
+export interface Model extends ModelSummary {
+  /** The predictions for each row of a table. Columns are matched by name. */
+  predict(table: TableSource, options?: PredictOptions): Predictions;
+  /** The bytes of its file, for `loadModel` and `ndgrad predict`. */
+  save(): Uint8Array;
+}
+
+/** A model with what `ndgrad fit --json` prints. */
+export interface FittedModel extends Model, FitSummary {
+  /** What the command would write to standard error. It is no part of the JSON. */
+  readonly warnings: readonly string[];
+}
+
+/** Adds members that copying, comparing and JSON pass over. */
+function withHidden<Shown extends object, Hidden extends object>(shown: Shown, hidden: Hidden): Shown & Hidden {
+  for (const [name, value] of Object.entries(hidden)) Object.defineProperty(shown, name, { value });
+  return shown as Shown & Hidden;
+}
+
+function checkCall(op: string, table: unknown, options: ReadOptions, known: readonly string[]): void {
+  const isFile = typeof table === "string" || ArrayBuffer.isView(table) || table instanceof ArrayBuffer;
+  if (!isFile && !Array.isArray(table) && !(table instanceof Table)) {
+    const kinds = "what readTable returned, an array of objects, or the bytes or text of a file";
+    throw new TypeError(`${op}: the table must be ${kinds}, but got ${show(table)}.`);
+  }
+  checkOptions(op, options, [...known, ...READ_OPTIONS]);
+  checkTableOptions(op, readOptionsIn(options));
+}
+
+function methodsOf(parts: ModelParts): Pick<Model, "predict" | "save"> {
+  return {
+    predict(table, options = {}) {
+      checkArity("predict", arguments, 2);
+      checkCall("predict", table, options, ["probabilities"]);
+      checkFlag("predict", "probabilities", options.probabilities ?? false);
+      const warnings: string[] = [];
+      const { columns, rows, lines } = predictRows(parts, table, options, program(warnings));
+      return withHidden({ columns, predictions: [...rows], lines: [...lines] }, { warnings });
+    },
+    save() {
+      checkArity("save", arguments, 0, "It gives bytes, for you to write where you like.");
+      return writeModel(parts);
+    },
+  };
+}
+
+/** Fits a model to a table, as `ndgrad fit` does. */
+export async function fitTable(table: TableSource, options: FitTableOptions): Promise<FittedModel> {
+  checkArity("fitTable", arguments, 2);
+  checkCall("fitTable", table, options, [...COLUMN_OPTIONS, "loss", "hidden", ...Object.keys(NUMBER_OPTIONS)]);
+  const warnings: string[] = [];
+  const caller = program(warnings);
+  const settings = settingsOf(options, caller);
+  const outcome = await fitObservations(readObservations(table, options, caller), settings);
+  return withHidden(summaryOf(outcome), { ...methodsOf(outcome.model), warnings });
+}
+
+/** The model in the bytes that `model.save()` gave or `ndgrad fit --save` wrote. */
+export function loadModel(bytes: Uint8Array | ArrayBuffer): Model {
+  checkArity("loadModel", arguments, 1);
+  if (!ArrayBuffer.isView(bytes) && !(bytes instanceof ArrayBuffer)) {
+    throw new TypeError(`loadModel: takes the bytes of a file, from readFileSync or fetch, but got ${show(bytes)}.`);
+  }
+  const parts = readModel(bytes, "loadModel: the file");
+  return withHidden(describeModel(parts), methodsOf(parts));
+}
