@@ -11,24 +11,31 @@ export type LossKind = "distance" | "margin" | "general";
 /** A value with its first and second derivative by the first argument. */
 export type Derivatives = readonly [value: ExprFn, deriv: ExprFn, deriv2: ExprFn];
 
+/** What a loss says of itself. */
+export interface LossFacts extends LossMeaning {
+  /** Whether it is a function of the residual ("distance"), of the agreement ("margin"), or of neither. */
+  readonly kind: LossKind;
+  /** Its mathematical properties. */
+  readonly traits: LossTraits;
+  /** The outputs and targets that it accepts. */
+  readonly domain: LossDomain;
+  /** For a loss of probabilities, the text of the same loss of their logits, which a fit cannot push out of range. */
+  readonly onLogits?: string;
+}
+
 /** A loss, before it is made callable. */
-export interface LossDefinition extends LossMeaning {
+export interface LossDefinition extends LossFacts {
   /** The name that errors give. */
   readonly name: string;
   /** What `String(loss)` gives. */
   readonly text: string;
-  readonly kind: LossKind;
   /** By (output, target). */
   readonly binary: Derivatives;
   /** By residual or agreement, if it is a function of that alone. */
   readonly unary?: Derivatives;
-  readonly traits: LossTraits;
   /** Empty too where they are not known; the traits tell the two apart. */
   readonly kinks: Kinks;
-  readonly domain: LossDomain;
   readonly rules: readonly DomainRule[];
-  /** For a loss of probabilities, the text of the same loss of their logits. */
-  readonly onLogits?: string;
   /** Turns an output and a target that are not numbers into numbers. */
   readonly encode?: (output: unknown, target: unknown) => unknown[];
 }
@@ -101,11 +108,7 @@ export function argumentsOf(kind: LossKind, output: Expr, target: Expr): Expr[] 
 
 /** The functions of a kind of loss, by (output, target). */
 function byOutputAndTarget(kind: LossKind, fns: Derivatives): Derivatives {
-  const [value, deriv, deriv2] = fns.map(
-    (fn): ExprFn =>
-      (o, t) =>
-        fn(...argumentsOf(kind, o, t)),
-  );
+  const [value, deriv, deriv2] = fns.map((fn) => (o: Expr, t: Expr) => fn(...argumentsOf(kind, o, t)));
   if (kind !== "margin") return [value, deriv, deriv2];
   // The chain rule brings in the target. Adding 0 turns −0 into 0.
   return [value, (o, t) => t.mul(deriv(o, t)).add(0), (o, t) => t.mul(t.mul(deriv2(o, t)))];

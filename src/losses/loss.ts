@@ -10,9 +10,7 @@ import type { TensorLike } from "../tensor/convert.ts";
 import { broadcastShapes, showShape } from "../tensor/shapes.ts";
 import { Tensor } from "../tensor/tensor.ts";
 import { Aggregation, LOSS_OPTIONS, type LossOptions, lossInputs, type Out } from "./aggregate.ts";
-import { type Derivatives, type LossDefinition, type LossKind, lazy } from "./definition.ts";
-import type { LossDomain } from "./domain.ts";
-import type { LossMeaning, LossTraits } from "./traits.ts";
+import { type Derivatives, type LossDefinition, type LossFacts, lazy } from "./definition.ts";
 
 /** A loss or one of its derivatives. Numbers give a number; anything else gives a tensor, or `out` if there is one. */
 export interface LossFunction<Numbers extends number[], Inputs extends TensorLike[]> {
@@ -44,17 +42,9 @@ export interface WithDerivatives<Numbers extends number[], Inputs extends Tensor
 /** An elementwise loss of (output, target). */
 export interface Loss
   extends WithDerivatives<[output: number, target: number], [output: TensorLike, target: TensorLike]>,
-    LossMeaning {
+    LossFacts {
   /** The same as a function of the residual (output − target) or the agreement (output · target). */
   readonly unary: WithDerivatives<[x: number], [x: TensorLike]>;
-  /** Whether it is a function of the residual ("distance"), of the agreement ("margin"), or of neither. */
-  readonly kind: LossKind;
-  /** Its mathematical properties. */
-  readonly traits: LossTraits;
-  /** The outputs and targets that it accepts. */
-  readonly domain: LossDomain;
-  /** For a loss of probabilities, the text of the same loss of their logits, which a fit cannot push out of range. */
-  readonly onLogits?: string;
   /** Whether it has a derivative at a residual or agreement. */
   isDifferentiableAt(x: number): boolean;
   /** Whether it has a second derivative at a residual or agreement. */
@@ -84,7 +74,8 @@ export function printingAs(text: string): { toString(): string } {
 
 /** The callable loss of a definition. */
 export function makeLoss(definition: LossDefinition): Loss {
-  const { name, text, kind, binary, unary, traits, kinks, domain, link, flat, likelihood, onLogits } = definition;
+  const { name, text, binary, unary, kinks, rules, encode, ...facts } = definition;
+  const { traits } = facts;
   const noUnary = (): never => {
     throw new TypeError(
       `${name}: depends on more than a residual or an agreement, so it has no unary form. Call it with (output, target).`,
@@ -99,15 +90,8 @@ export function makeLoss(definition: LossDefinition): Loss {
       checkNumber(name, "the residual or agreement", x, { text: "a number", holds: () => true });
       return !Number.isNaN(x) && (everywhere || (exceptions.length > 0 && !exceptions.includes(x)));
     };
-  const loss = Object.assign(withDerivatives(name, 2, binary, definition), printingAs(text), {
+  const loss = Object.assign(withDerivatives(name, 2, binary, { rules, encode }), printingAs(text), facts, {
     unary: Object.freeze(withDerivatives(`${name}.unary`, 1, unary ?? [noUnary, noUnary, noUnary], { rules: [] })),
-    kind,
-    traits,
-    domain,
-    link,
-    flat,
-    likelihood,
-    onLogits,
     isDifferentiableAt: smoothAt(traits.differentiable, kinks.deriv),
     isTwiceDifferentiableAt: smoothAt(traits.twiceDifferentiable, [...kinks.deriv, ...kinks.deriv2]),
   });

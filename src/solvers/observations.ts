@@ -15,7 +15,7 @@ export function asData(op: string, name: string, data: TensorLike): Tensor {
 
 /** Targets with their weights, as a table with one row per observation. */
 export class Observations {
-  readonly rows: number;
+  readonly weights: Tensor | undefined;
   readonly columns: number;
   /** Whether each element has a weight of its own. */
   readonly isPerElement: boolean;
@@ -23,21 +23,23 @@ export class Observations {
   /** Weights that sum to 1 over all elements. */
   readonly #shares: Float64Array;
 
-  constructor(op: string, name: string, loss: Loss, targets: Tensor, weights: Tensor | undefined) {
+  constructor(op: string, name: string, loss: Loss, targets: Tensor, given: TensorLike | undefined) {
+    const weights = given === undefined ? undefined : asData(op, "weights", given);
+    this.weights = weights;
     if (targets.size === 0 || targets.shape.length === 0) {
       throw new RangeError(`${op}: ${name} has shape ${showShape(targets.shape)}. Give at least one observation.`);
     }
-    this.rows = targets.shape[0];
-    this.columns = targets.size / this.rows;
-    if (weights && !sameShape(weights.shape, targets.shape) && !sameShape(weights.shape, [this.rows])) {
+    const rows = targets.shape[0];
+    this.columns = targets.size / rows;
+    if (weights && !sameShape(weights.shape, targets.shape) && !sameShape(weights.shape, [rows])) {
       throw new RangeError(
         `${op}: weights have shape ${showShape(weights.shape)} but ${name} has shape ${showShape(targets.shape)}. ` +
           "Give one weight per row, or one per element.",
       );
     }
-    this.isPerElement = weights !== undefined && weights.size > this.rows;
+    this.isPerElement = weights !== undefined && weights.size > rows;
     this.#targets = targets.toTypedArray();
-    this.#shares = weights ? new Float64Array(weights.toTypedArray()) : new Float64Array(this.rows).fill(1);
+    this.#shares = weights ? new Float64Array(weights.toTypedArray()) : new Float64Array(rows).fill(1);
     normalise(op, this.#shares, this.isPerElement ? this.columns : 1, targets.size);
 
     const counted = this.counted();

@@ -1,8 +1,8 @@
 // What the solvers have in common: their options, their start and their result.
-import { checkFunction, checkNumber, RULES } from "../support/errors.ts";
+import { checkFunction, checkNumber, checkOptions, RULES, show } from "../support/errors.ts";
 import { type TensorLike, toTensor } from "../tensor/convert.ts";
 import { showShape } from "../tensor/shapes.ts";
-import type { Tensor } from "../tensor/tensor.ts";
+import { Tensor } from "../tensor/tensor.ts";
 
 /** What `onIteration` is told. */
 export interface Iteration {
@@ -37,9 +37,6 @@ export interface Solution extends Verdict {
   readonly iterations: number;
 }
 
-/** The keys of `SolverOptions`. */
-export const SOLVER_OPTIONS = ["maxIterations", "onIteration"];
-
 export const CONVERGED: Verdict = { converged: true, message: "Converged." };
 
 /** The verdict of a solver that stopped short of a minimum. */
@@ -57,8 +54,9 @@ export const SEPARABLE = failure(
 );
 export const UNBOUNDED = failure("The objective falls without end, so it has no minimum.");
 
-/** The shared options, checked and with their defaults. */
-export function solverOptions<Report>(op: string, options: SolverOptions<Report>): Required<SolverOptions<Report>> {
+/** The shared options, checked and with their defaults. `own` are the keys of the solver's other options. */
+export function solverOptions<Report>(op: string, options: SolverOptions<Report>, own: readonly string[]) {
+  checkOptions(op, options, [...own, "maxIterations", "onIteration"]);
   const { maxIterations = 1000, onIteration = () => {} } = options;
   checkFunction(op, "onIteration", onIteration);
   return { maxIterations: checkNumber(op, "maxIterations", maxIterations, RULES.positiveCount), onIteration };
@@ -76,4 +74,13 @@ export function startVector(op: string, start: TensorLike): Float64Array {
   const bad = vector.findIndex((value) => !Number.isFinite(value));
   if (bad >= 0) throw new RangeError(`${op}: start[${bad}] is ${vector[bad]}. Start from finite numbers.`);
   return vector;
+}
+
+/** The value of a user's objective. `demand` says what it must return. */
+export function scalarOf(value: unknown, demand: string): number {
+  if (typeof value === "number") return value;
+  if (value instanceof Tensor && value.size === 1) return value.detach().item();
+  const found =
+    value instanceof Tensor ? `shape ${showShape(value.shape)}. Reduce it with sum() or mean()` : show(value);
+  throw new TypeError(`${demand}, but gave ${found}.`);
 }

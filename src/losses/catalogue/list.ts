@@ -3,24 +3,19 @@ import { checkArity } from "../../support/errors.ts";
 import type { LossKind } from "../definition.ts";
 import type { Loss } from "../loss.ts";
 import * as distance from "./distance.ts";
-import { entries } from "./entry.ts";
+import { type About, entries } from "./entry.ts";
 import * as general from "./general.ts";
 import * as margin from "./margin.ts";
 import * as wrappers from "./wrappers.ts";
 
 /** A built-in loss, described. */
-export interface LossInfo {
-  readonly name: string;
+export interface LossInfo extends Omit<About, "parameters"> {
   /** Its other names. */
   readonly aliases: readonly string[];
   /** Its kind, or "wrapper" if it takes a loss before its parameters. */
   readonly family: LossKind | "wrapper";
-  /** In terms of the residual r, the agreement a, or the output o and the target t. */
-  readonly formula: string;
   /** Its numeric parameters. `range` says in words what each may be; one without a `default` must be given. */
   readonly parameters: readonly { readonly name: string; readonly range: string; readonly default?: number }[];
-  /** When to choose it. */
-  readonly choose: string;
   /** The loss with typical parameters. */
   readonly example: Loss;
 }

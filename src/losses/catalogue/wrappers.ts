@@ -1,6 +1,6 @@
 // Losses made of other losses.
 import { Cache } from "../../kernels/cache.ts";
-import { type ExprFn, scale, where } from "../../kernels/scalar/expr.ts";
+import { type Expr, type ExprFn, scale, where } from "../../kernels/scalar/expr.ts";
 import { RULES, show } from "../../support/errors.ts";
 import type { Derivatives, LossDefinition } from "../definition.ts";
 import { definitionOf, type Loss, makeLoss } from "../loss.ts";
@@ -38,12 +38,13 @@ function wrapper(entry: Wrapper): (loss: Loss, parameter: number) => Loss {
 }
 
 /** Each function passed through `times`, which gets its result and then its arguments. */
-function eachTimes([value, deriv, deriv2]: Derivatives, times: ExprFn): Derivatives {
-  const wrap =
-    (fn: ExprFn): ExprFn =>
-    (...args) =>
-      times(fn(...args), ...args);
-  return [wrap(value), wrap(deriv), wrap(deriv2)];
+function eachTimes(fns: Derivatives, times: ExprFn): Derivatives {
+  const [value, deriv, deriv2] = fns.map(
+    (fn) =>
+      (...args: Expr[]) =>
+        times(fn(...args), ...args),
+  );
+  return [value, deriv, deriv2];
 }
 
 const scaled = (likelihood: Likelihood | undefined, k: number): Likelihood | undefined =>

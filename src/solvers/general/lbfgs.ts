@@ -1,11 +1,10 @@
 // Limited-memory BFGS (Nocedal and Wright, Numerical Optimization, 2006, section 7.2).
 // Only `f` sees tensors, so that a call on a few parameters costs little more than `f` does.
-import { checkArity, checkFunction, checkNumber, checkOptions, RULES, show } from "../../support/errors.ts";
+import { checkArity, checkFunction, checkNumber, RULES } from "../../support/errors.ts";
 import { withRecording } from "../../tensor/context.ts";
 import { type TensorLike, toTensor } from "../../tensor/convert.ts";
 import { wrap } from "../../tensor/execute.ts";
 import { constant } from "../../tensor/ops/elementwise.ts";
-import { showShape } from "../../tensor/shapes.ts";
 import { ancestors, backpropagate } from "../../tensor/tape.ts";
 import { Tensor } from "../../tensor/tensor.ts";
 import { addScaled, dot, maxAbs, rescale } from "../algebra.ts";
@@ -14,9 +13,9 @@ import {
   CONVERGED,
   failure,
   OUT_OF_ITERATIONS,
-  SOLVER_OPTIONS,
   type Solution,
   type SolverOptions,
+  scalarOf,
   solverOptions,
   startVector,
   UNBOUNDED,
@@ -61,8 +60,7 @@ const STUCK = failure(
 export function lbfgs(f: Objective, start: TensorLike, options: LbfgsOptions = {}): Solution {
   checkArity("lbfgs", arguments, 3);
   checkFunction("lbfgs", "f", f);
-  checkOptions("lbfgs", options, [...SOLVER_OPTIONS, "tolerance", "memory"]);
-  const { maxIterations, onIteration } = solverOptions("lbfgs", options);
+  const { maxIterations, onIteration } = solverOptions("lbfgs", options, ["tolerance", "memory"]);
   const tolerance = checkNumber("lbfgs", "tolerance", options.tolerance ?? 1e-8, RULES.nonNegative);
   const memory = checkNumber("lbfgs", "memory", options.memory ?? 10, RULES.positiveCount);
   const evaluate = evaluator(f);
@@ -162,7 +160,7 @@ function evaluator(f: Objective): (x: Float64Array) => Point {
     params.tracked = !hasOwnGradient;
     const result = withRecording(true, () => f(params));
     const isPair = Array.isArray(result);
-    const value = scalarOf(isPair ? result[0] : result);
+    const value = scalarOf(isPair ? result[0] : result, "lbfgs: f must return a scalar tensor or [value, gradient]");
     const mustUseParams = isFirst;
     hasOwnGradient ||= isPair;
     isFirst = false;
@@ -179,14 +177,6 @@ function evaluator(f: Objective): (x: Float64Array) => Point {
     const [gradient] = backpropagate(order, constant(1, result.dtype, result.shape), [params], false);
     return { x, value, gradient: gradient.toTypedArray() as Float64Array };
   };
-}
-
-function scalarOf(value: unknown): number {
-  if (typeof value === "number") return value;
-  if (value instanceof Tensor && value.size === 1) return value.detach().item();
-  const found =
-    value instanceof Tensor ? `shape ${showShape(value.shape)}. Reduce it with sum() or mean()` : show(value);
-  throw new TypeError(`lbfgs: f must return a scalar tensor or [value, gradient], but gave ${found}.`);
 }
 
 function ownGradient(given: TensorLike, length: number): Float64Array {

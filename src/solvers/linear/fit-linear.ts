@@ -1,7 +1,7 @@
 // Linear models under any loss. The objective is a sum over targets, so each target is fitted on its own.
 import type { View } from "../../kernels/layout.ts";
 import type { Loss } from "../../losses/loss.ts";
-import { checkArity, checkFlag, checkNumber, checkOptions, RULES } from "../../support/errors.ts";
+import { checkArity, checkFlag, checkNumber, RULES } from "../../support/errors.ts";
 import { Progress } from "../../support/progress.ts";
 import { roughMedian } from "../../support/statistics.ts";
 import { type TensorLike, toTensor } from "../../tensor/convert.ts";
@@ -17,7 +17,6 @@ import {
   failure,
   type Iteration,
   OUT_OF_ITERATIONS,
-  SOLVER_OPTIONS,
   type SolverOptions,
   solverOptions,
   type Verdict,
@@ -73,15 +72,13 @@ const BLOCK_ROWS = 1 << 13;
 export function fitLinear(x: TensorLike, y: TensorLike, options: FitLinearOptions = {}): LinearFit {
   checkArity("fitLinear", arguments, 3);
   const op = "fitLinear";
-  checkOptions(op, options, ["loss", "weights", "l2", "intercept", "progress", ...SOLVER_OPTIONS]);
+  const { maxIterations, onIteration } = solverOptions(op, options, ["loss", "weights", "l2", "intercept", "progress"]);
   const loss = lossOption(op, options.loss);
   const l2 = checkNumber(op, "l2", options.l2 ?? 0, RULES.nonNegative);
   const hasIntercept = checkFlag(op, "intercept", options.intercept ?? true);
-  const { maxIterations, onIteration } = solverOptions(op, options);
   const progress = new Progress(op, checkFlag(op, "progress", options.progress ?? !options.onIteration));
   const [features, targets] = checkTables(asData(op, "x", x), asData(op, "y", y));
-  const weights = options.weights === undefined ? undefined : asData(op, "weights", options.weights);
-  const observations = new Observations(op, "y", loss, targets, weights);
+  const observations = new Observations(op, "y", loss, targets, options.weights);
 
   const began = performance.now();
   const { columns } = observations;
@@ -104,7 +101,7 @@ export function fitLinear(x: TensorLike, y: TensorLike, options: FitLinearOption
   });
   if (performance.now() - began >= QUIET_MILLISECONDS) progress.update(1, () => "done");
   progress.finish();
-  return assemble(fits, loss, features, targets, weights);
+  return assemble(fits, loss, features, targets, observations.weights);
 }
 
 /** x as a matrix, and y as it is. */
@@ -141,12 +138,8 @@ function fitTarget(
 ): TargetFit {
   // An intercept absorbs a shift of the targets, and small targets leave more digits for the residuals.
   const shift = terms.loss.kind === "distance" && basis.hasIntercept ? (roughMedian(terms.targets) as number) : 0;
-  const shifted = new Terms(
-    terms.loss,
-    terms.targets.map((target) => target - shift),
-    terms.weights,
-  );
-  const problem = new LinearProblem(basis, shifted, l2);
+  const shifted = terms.targets.map((target) => target - shift);
+  const problem = new LinearProblem(basis, new Terms(terms.loss, shifted, terms.weights), l2);
   const history: number[] = [];
   const search = minimise(problem);
   let verdict: Verdict | undefined;
@@ -168,10 +161,8 @@ function assemble(fits: readonly TargetFit[], loss: Loss, x: Tensor, y: Tensor, 
   const isVector = y.shape.length === 1;
   const byTarget = Float64Array.from(fits.flatMap((fit) => [...fit.coef]));
   const coef = wrap(byTarget, [fits.length, features]).transpose().clone();
-  const intercept = wrap(
-    Float64Array.from(fits, (fit) => fit.intercept),
-    [fits.length],
-  );
+  const intercepts = Float64Array.from(fits, (fit) => fit.intercept);
+  const intercept = wrap(intercepts, [fits.length]);
   const predict = predictor(coef, intercept, loss, isVector);
   const losses = inBlocks(rows, (cut) =>
     loss(predict(cut(x)), cut(y), { reduce: "mean", perObservation: true, weights: weights && cut(weights) }),

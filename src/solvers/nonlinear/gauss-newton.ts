@@ -1,6 +1,6 @@
 // Nonlinear fitting of a model that is written with tensors.
 import { definitionOf, type Loss } from "../../losses/loss.ts";
-import { checkArity, checkFunction, checkOptions } from "../../support/errors.ts";
+import { checkArity, checkFunction } from "../../support/errors.ts";
 import type { TensorLike } from "../../tensor/convert.ts";
 import { wrap } from "../../tensor/execute.ts";
 import type { Tensor } from "../../tensor/tensor.ts";
@@ -8,7 +8,6 @@ import { lossOption } from "../loss-shape.ts";
 import { asData, Observations, place } from "../observations.ts";
 import {
   OUT_OF_ITERATIONS,
-  SOLVER_OPTIONS,
   type Solution,
   type SolverOptions,
   solverOptions,
@@ -37,12 +36,10 @@ export function gaussNewton(
 ): Solution {
   checkArity(OP, arguments, 4);
   checkFunction(OP, "predict", predict);
-  checkOptions(OP, options, ["loss", "weights", ...SOLVER_OPTIONS]);
-  const { maxIterations, onIteration } = solverOptions(OP, options);
+  const { maxIterations, onIteration } = solverOptions(OP, options, ["loss", "weights"]);
   const loss = lossOption(OP, options.loss);
   const wanted = asData(OP, "targets", targets);
-  const weights = options.weights === undefined ? undefined : asData(OP, "weights", options.weights);
-  const observations = new Observations(OP, "targets", loss, wanted, weights);
+  const observations = new Observations(OP, "targets", loss, wanted, options.weights);
   if (definitionOf(loss)?.kinks.deriv.length) {
     throw new RangeError(
       `${OP}: needs a smooth loss, but ${loss} has a kink. Use a smooth relative such as HuberLoss, ExpectileLoss ` +

@@ -1,8 +1,7 @@
 // Scores trees by the user's objective. Constants are fitted through the tape where it follows them, and else blindly.
 import { lbfgs, Tensor, tensor } from "../../index.ts";
 import { minimizeBySimplex } from "../../solvers/general/nelder-mead.ts";
-import { show } from "../../support/errors.ts";
-import { showShape } from "../../tensor/shapes.ts";
+import { scalarOf } from "../../solvers/solution.ts";
 import { constantsOf, type ExpressionTree, withConstants } from "../tree/tree.ts";
 import { ROUNDING, type SearchData } from "./data.ts";
 import { featuresForSearch, withFitted } from "./evaluate.ts";
@@ -19,6 +18,9 @@ export interface ObjectiveData {
   /** The number of observations. */
   readonly n: number;
 }
+
+/** The user's objective, whose result is not yet checked. */
+export type TreeObjective = (tree: ExpressionTree, dataset: ObjectiveData) => unknown;
 
 /** How hard to fit: iterations of L-BFGS and its tolerance, or calls per constant where there is no gradient. */
 interface Effort {
@@ -39,11 +41,7 @@ export class ObjectiveScorer implements Scorer {
   readonly #objective: (tree: ExpressionTree) => unknown;
   readonly #isOver: () => boolean;
 
-  constructor(
-    rows: SearchData,
-    objective: (tree: ExpressionTree, dataset: ObjectiveData) => unknown,
-    isOver: () => boolean,
-  ) {
+  constructor(rows: SearchData, objective: TreeObjective, isOver: () => boolean) {
     const { y, weights, dtype } = rows;
     const dataset = { x: featuresForSearch(rows), y: tensor(y), weights: weights && tensor(weights), n: y.length };
     Object.freeze(dataset);
@@ -75,11 +73,7 @@ export class ObjectiveScorer implements Scorer {
 
   #call(tree: ExpressionTree): Tensor | number {
     this.evaluations++;
-    const result = this.#objective(tree);
-    if (typeof result === "number" || (result instanceof Tensor && result.size === 1)) return result;
-    const found =
-      result instanceof Tensor ? `shape ${showShape(result.shape)}. Reduce it with sum() or mean()` : show(result);
-    throw new TypeError(`searchExpressions: objective must return a scalar tensor or a number, but gave ${found}.`);
+    return this.#objective(tree) as Tensor | number;
   }
 
   #minimize(start: Scored, { maxIterations, tolerance, calls }: Effort): Scored {
@@ -112,6 +106,6 @@ export class ObjectiveScorer implements Scorer {
 
 /** An objective's result as a loss. Anything that is not finite rejects the tree. */
 function numberOf(result: Tensor | number): number {
-  const value = typeof result === "number" ? result : result.item();
+  const value = scalarOf(result, "searchExpressions: objective must return a scalar tensor or a number");
   return Number.isFinite(value) ? value : Infinity;
 }

@@ -1,7 +1,6 @@
 // Which trees a search may make, and what each costs.
 import type { Operator } from "../tree/operators.ts";
-import type { ExpressionTree } from "../tree/tree.ts";
-import { simplify } from "../tree/tree.ts";
+import { type ExpressionTree, simplify } from "../tree/tree.ts";
 
 /** What each operator, a constant and a feature add to a tree's complexity: a whole number, 1 by default. */
 export type Complexities = Partial<Record<Operator | "constant" | "feature", number>>;

@@ -2,10 +2,9 @@
 import { type Loss, Random } from "../../index.ts";
 import { type SearchData, sampleRows } from "../scoring/data.ts";
 import { LossScorer } from "../scoring/loss-scorer.ts";
-import { type ObjectiveData, ObjectiveScorer } from "../scoring/objective-scorer.ts";
+import { ObjectiveScorer, type TreeObjective } from "../scoring/objective-scorer.ts";
 import { type PlainLoss, type RowLoss, rowLossOf } from "../scoring/row-loss.ts";
 import type { Scorer } from "../scoring/scorer.ts";
-import type { ExpressionTree } from "../tree/tree.ts";
 import { Grammar, type GrammarRules } from "./grammar.ts";
 import { Tidier } from "./tidy.ts";
 
@@ -21,8 +20,7 @@ export interface Plan {
 }
 
 /** What trees are judged by. */
-export type Criterion =
-  { loss: Loss | PlainLoss } | { objective: (tree: ExpressionTree, dataset: ObjectiveData) => unknown };
+export type Criterion = { loss: Loss | PlainLoss } | { objective: TreeObjective };
 
 /** A plan with the means to carry it out. */
 export class Problem {

@@ -7,12 +7,11 @@ import { Pacer, Progress } from "../../support/progress.ts";
 import { checkFeatures } from "../scoring/data.ts";
 import { evaluateTree } from "../scoring/evaluate.ts";
 import type { PlainLoss } from "../scoring/row-loss.ts";
-import type { BinaryOperator, UnaryOperator } from "../tree/operators.ts";
 import { toText } from "../tree/print.ts";
 import { constant, type ExpressionTree, feature } from "../tree/tree.ts";
 import { chooseBest, type Finding, Front } from "./front.ts";
 import { Mutator } from "./mutate.ts";
-import { OP, readSearch, type SearchOptions, type Settings, warmTrees } from "./options.ts";
+import { OP, readSearch, type SearchOptions, type Settings, type WarmStart, warmTrees } from "./options.ts";
 import { type Criterion, Problem } from "./problem.ts";
 import { localTeam, type Team, workerTeam } from "./team.ts";
 
@@ -38,7 +37,7 @@ export interface FrontEntry {
 }
 
 /** What `searchExpressions` gives. It can be the `warmStart` of another search, also after a trip through JSON. */
-export interface SearchResult {
+export interface SearchResult extends WarmStart {
   /** By rising complexity, each with a lower loss than all before it. */
   readonly front: FrontEntry[];
   /** The entry with the least n·ln(loss) + complexity·ln(n), among those that met `stopWhen` if any did. */
@@ -50,9 +49,6 @@ export interface SearchResult {
   /** The times that a tree was computed, which fitting its constants does repeatedly. */
   readonly evaluations: number;
   readonly seed: number;
-  readonly featureNames: readonly string[];
-  readonly binaryOperators: readonly BinaryOperator[];
-  readonly unaryOperators: readonly UnaryOperator[];
 }
 
 /** Searches for formulas in the columns of x, which is [observations, features], that predict y. */
