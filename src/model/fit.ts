@@ -42,6 +42,9 @@ function warnOfUnseen({ encoding, x, caller }: Observations, isHeldOut: Uint8Arr
 export async function fitObservations(data: Observations, settings: Settings): Promise<Outcome> {
   const { loss, l2, hidden, epochs, holdout = 0, seed = 0 } = settings;
   const { caller, encoding, x, weights } = data;
+  if (settings.seed !== undefined && holdout === 0 && !hidden) {
+    caller.warn(`${caller.option("seed")} has no effect: a linear fit of all the rows draws nothing at random.`);
+  }
   const task = taskOf(data, loss);
   const isHeldOut = holdOut(data, holdout, seed);
   let problem: Problem = { caller, task, l2, x, y: task.y, weights };

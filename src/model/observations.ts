@@ -173,6 +173,8 @@ export function readObservations(
     return selectionFor(roles);
   };
   return withTable(source, options, caller, select, (table) => {
+    const unused = [...roles.categories, ...roles.numbers].find((name) => !selectionFor(roles).columns.includes(name));
+    if (unused) caller.warn(`the column ${show(unused)} is given a type, but is not among the features.`);
     const features = options.features ? roles.features : defaultFeatures(table, roles, caller);
     return observe(table, { ...roles, features }, caller);
   });

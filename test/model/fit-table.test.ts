@@ -56,6 +56,11 @@ test("the default features of a table are among the columns that were read", asy
   expect(model.features).toEqual(["sex=male"]);
 });
 
+test("options that the released command let pass without effect get a warning", async () => {
+  const { warnings } = await fitTable(penguins, { target: "sex", features: "species", categories: "island", seed: 1 });
+  expect(warnings).toEqual([expect.stringMatching(/"island" is given a type/), expect.stringMatching(/seed has no/)]);
+});
+
 test("ignore finds a column as the other options do", async () => {
   const model = await fitTable("t,T,body_mass,y\n1,5,2,1\n2,3,9,2\n3,4,1,4\n", { target: "y", ignore: "T,Body Mass" });
   expect(model.features).toEqual(["t"]);
