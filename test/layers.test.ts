@@ -1,5 +1,5 @@
 import { readdirSync, readFileSync } from "node:fs";
-import { join, normalize } from "node:path/posix";
+import { dirname, join, normalize } from "node:path/posix";
 import { expect, test } from "vitest";
 
 const read = (path) => readFileSync(new URL(`../${path}`, import.meta.url), "utf8");
@@ -65,4 +65,10 @@ test("imports of values make no circle, but within tensor/", () => {
   };
   for (const file of files) visit(file, []);
   expect(circles).toEqual([]);
+});
+
+test("no folder holds more than 16 files", () => {
+  const folders = files.map((file) => dirname(file));
+  const crowded = [...new Set(folders)].filter((folder) => folders.filter((each) => each === folder).length > 16);
+  expect(crowded).toEqual([]);
 });
