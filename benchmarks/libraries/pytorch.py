@@ -1,4 +1,4 @@
-"""The counterpart of one.js for PyTorch: times the workload given as JSON, and prints the outcome as JSON."""
+"""The counterpart of harness/one.ts for PyTorch: times the workload given as JSON, and prints the outcome as JSON."""
 
 import json
 import resource
@@ -12,7 +12,7 @@ import torch.nn.functional as F
 
 workload = json.loads(sys.argv[1])
 torch.set_num_threads(workload["threads"])
-bytes(31 << 20)  # as in one.js: glibc then keeps freed arrays for reuse
+bytes(31 << 20)  # as in harness/one.ts: glibc then keeps freed arrays for reuse
 DTYPE = getattr(torch, workload.get("dtype", "float32"))
 
 

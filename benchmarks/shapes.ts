@@ -1,9 +1,10 @@
 // What the six workloads stand for: their neighbours, float64, and ten times the size.
-import { inJavaScript } from "./libraries/index.js";
-import { inRounds, printTable } from "./measure.js";
-import { operations, WORKLOADS } from "./workloads.js";
 
-const NEIGHBOURS = {
+import { type Cell, inRounds, printTable } from "./harness/measure.ts";
+import { inJavaScript, type Outcome } from "./libraries/index.ts";
+import { type Change, operations, WORKLOADS } from "./problems/workloads.ts";
+
+const NEIGHBOURS: Record<string, Change[]> = {
   tiny: [
     { widths: [15, 31, 33, 3], batch: 31 },
     { widths: [17, 35, 29, 5], batch: 37 },
@@ -22,7 +23,7 @@ const NEIGHBOURS = {
   ],
 };
 
-const TENFOLD = {
+const TENFOLD: Record<string, Change> = {
   mlp: { batch: 1280 },
   huber: { size: 1e7 },
   logit: { size: 1e7 },
@@ -31,24 +32,25 @@ const TENFOLD = {
 };
 
 /** A second step of ten, for the workloads that fit the last-level cache at their own size. */
-const HUNDREDFOLD = { huber: { size: 1e8 }, logit: { size: 1e8 } };
+const HUNDREDFOLD: Record<string, Change> = { huber: { size: 1e8 }, logit: { size: 1e8 } };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(WORKLOADS);
-const describe = (change) =>
+const describe = (change: Change): string =>
   Object.entries(change)
     .map(([key, value]) => (value === true ? key : `${key} ${value}`))
     .join(", ");
-const measure = (name, change) => () => {
+const measure = (name: string, change: Change) => (): Outcome & { operations: number } => {
   const workload = { ...WORKLOADS[name], ...change };
   return { ...inJavaScript("ndgrad", workload), operations: operations(workload) };
 };
 
-const [neighbours, doubles, growth] = [[], [], []];
+const [neighbours, growth]: Cell[][][] = [[], []];
+const doubles: number[] = [];
 for (const name of names) {
-  const changes = [...NEIGHBOURS[name], { dtype: "float64" }];
+  const changes: Change[] = [...NEIGHBOURS[name], { dtype: "float64" }];
   const [base, ...others] = inRounds([{}, ...changes].map((change) => measure(name, change)));
   const costs = others.map(({ ms, operations }) => ms / operations / (base.ms / base.operations));
-  doubles.push(costs.pop());
+  doubles.push(...costs.splice(-1));
   neighbours.push(...costs.map((cost, i) => [name, describe(changes[i]), cost]));
 
   let smaller = base;

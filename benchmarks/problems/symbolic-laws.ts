@@ -1,6 +1,8 @@
 // The laws of the symbolic regression benchmark, and its rule for "recovered". The list was fixed before the search was
 // tuned. Nguyen's are those of Uy et al. (2011); Feynman's carry their equation numbers in the Lectures on Physics, as
 // in Udrescu and Tegmark (2020). The data are drawn here, uniformly from each range, without noise.
+import type { BinaryOperator, UnaryOperator } from "ndgrad/symbolic";
+
 const { sin, cos, exp, log, sqrt, PI } = Math;
 
 export const TRAINING_ROWS = 200;
@@ -9,18 +11,31 @@ export const FRESH_ROWS = 1000;
 /** A law is recovered if the mean squared error of `best` on fresh points is below this share of their variance. */
 export const RECOVERED_BELOW = 1e-16;
 
-const binaryOperators = ["+", "-", "*", "/"];
-const family = (prefix, unaryOperators) => (id, range, law) => ({
-  name: `${prefix}-${id}`,
-  law,
-  ranges: Array.isArray(range[0]) ? range : Array.from({ length: law.length }, () => range),
-  operators: { binaryOperators, unaryOperators },
-});
+type Range = [lo: number, hi: number];
+
+/** A law, the range of each of its variables, and the operators that the search may use. */
+export interface Law {
+  readonly name: string;
+  readonly law: (...variables: number[]) => number;
+  readonly ranges: Range[];
+  readonly operators: { binaryOperators: BinaryOperator[]; unaryOperators: UnaryOperator[] };
+}
+
+const binaryOperators: BinaryOperator[] = ["+", "-", "*", "/"];
+const isOneRange = (range: Range | Range[]): range is Range => typeof range[0] === "number";
+const family =
+  (prefix: string, unaryOperators: UnaryOperator[]) =>
+  (id: string | number, range: Range | Range[], law: Law["law"]): Law => ({
+    name: `${prefix}-${id}`,
+    law,
+    ranges: isOneRange(range) ? Array.from({ length: law.length }, () => range) : range,
+    operators: { binaryOperators, unaryOperators },
+  });
 const nguyen = family("Nguyen", ["sin", "cos", "exp", "log"]);
 const feynman = family("Feynman", ["sin", "cos", "exp", "sqrt", "square"]);
 
 // biome-ignore format: one law a line
-export const LAWS = [
+export const LAWS: readonly Law[] = [
   nguyen(1, [-1, 1], (x) => x ** 3 + x ** 2 + x),
   nguyen(2, [-1, 1], (x) => x ** 4 + x ** 3 + x ** 2 + x),
   nguyen(3, [-1, 1], (x) => x ** 5 + x ** 4 + x ** 3 + x ** 2 + x),

@@ -1,10 +1,13 @@
 // The six workloads beside TensorFlow.js, jax-js and PyTorch. With --chart FILE, it also draws the ratios.
 import { writeFileSync } from "node:fs";
 import { parseArgs } from "node:util";
-import { drawRatios } from "./chart.js";
-import { checkAgreement, findPython, hasBlas, inJavaScript, inPyTorch } from "./libraries/index.js";
-import { inRounds, printTable } from "./measure.js";
-import { WORKLOADS } from "./workloads.js";
+import { drawRatios, type Ratios } from "./harness/chart.ts";
+import { type Cell, inRounds, printTable } from "./harness/measure.ts";
+import { checkAgreement, findPython, hasBlas, inJavaScript, inPyTorch, type Outcome } from "./libraries/index.ts";
+import { type Change, WORKLOADS } from "./problems/workloads.ts";
+
+/** A contender that is skipped has no outcome. */
+type Result = Ratios & { outcomes: Partial<Record<string, Outcome>> };
 
 const { values, positionals } = parseArgs({ options: { chart: { type: "string" } }, allowPositionals: true });
 const python = findPython();
@@ -12,10 +15,13 @@ const blas = hasBlas();
 if (!python) console.log("PyTorch is skipped: no Python with torch was found (apt-get install python3-torch).");
 if (!blas) console.log("useBlas() is skipped: no system BLAS was found (apt-get install libopenblas0-pthread).");
 
-const results = (positionals.length > 0 ? positionals : Object.keys(WORKLOADS)).map((name) => {
+const results = (positionals.length > 0 ? positionals : Object.keys(WORKLOADS)).map((name): Result => {
   const workload = WORKLOADS[name];
-  const ours = (change) => () => inJavaScript("ndgrad", { ...workload, ...change });
-  const contenders = Object.entries({
+  const ours =
+    (change: Change = {}) =>
+    (): Outcome =>
+      inJavaScript("ndgrad", { ...workload, ...change });
+  const contenders = Object.entries<() => Outcome>({
     ndgrad: ours(),
     tfjs: () => inJavaScript("tfjs", workload),
     jax: () => inJavaScript("jax", workload),
@@ -37,8 +43,11 @@ const results = (positionals.length > 0 ? positionals : Object.keys(WORKLOADS)).
   };
 });
 
-const row = (label, pick) => [label, ...results.map((result) => pick(result) ?? "skipped")];
-const rows = (field, labels) =>
+const row = (label: string, pick: (result: Result) => number | undefined): Cell[] => [
+  label,
+  ...results.map((result) => pick(result) ?? "skipped"),
+];
+const rows = (field: "ms" | "peak", labels: Record<string, string>): Cell[][] =>
   Object.entries(labels).map(([key, label]) => row(label, ({ outcomes }) => outcomes[key]?.[field]));
 const names = results.map(({ name }) => name);
 const LIBRARIES = {
@@ -69,7 +78,9 @@ printTable(
 );
 printTable("Peak memory of the process, MB", ["", ...names], rows("peak", LIBRARIES));
 
-const startUp = (library) => () => ({ ms: inJavaScript(library, { ...WORKLOADS.tiny, once: true }).startUp });
+const startUp = (library: string) => (): { ms: number } => ({
+  ms: inJavaScript(library, { ...WORKLOADS.tiny, once: true }).startUp,
+});
 printTable(
   "Milliseconds from import to the end of the first tiny step",
   ["ndgrad", "TensorFlow.js", "jax-js"],

@@ -1,7 +1,8 @@
 // Time per element of a summed loss with its gradient, beside a plain JavaScript loop of the textbook formula.
-// node benchmarks/losses.js [elements]
-import * as ndgrad from "../dist/index.js";
-import { printTable, time } from "./measure.js";
+// npm run bench -- losses [elements]
+import type { Loss, LossOptions, Tensor } from "ndgrad";
+import * as ndgrad from "ndgrad";
+import { printTable, time } from "./harness/measure.ts";
 
 const { compile, getThreads, listLosses, manualSeed, rand, randn, tensor, valueAndGrad } = ndgrad;
 const size = Number(process.argv[2] ?? 1e6);
@@ -9,7 +10,7 @@ const timing = size < 1e5 ? { samples: 1, sampleMs: 0, warmUpMs: 0 } : { samples
 
 // Statements that set the value v and the derivative d, for the parameters of each loss's example. They may use the
 // output o, the target t, the residual r and the agreement a.
-const PLAIN = {
+const PLAIN: Record<string, string> = {
   L2DistLoss: "v = r * r; d = 2 * r",
   L1DistLoss: "v = abs(r); d = sign(r)",
   LPDistLoss: "v = pow(abs(r), 1.5); d = r === 0 ? 0 : 1.5 * v / r",
@@ -47,8 +48,11 @@ const PLAIN = {
   WeightedMarginLoss: "const w = t > 0 ? 0.7 : 0.3; v = w * max(0, 1 - a); d = a < 1 ? -w * t : 0",
 };
 
+type Loop = (outputs: ArrayLike<number>, targets: ArrayLike<number>, gradient: Float32Array) => number;
+type AnyLoss = (output: Tensor, target: Tensor, options: LossOptions) => Tensor;
+
 /** Each loop has source of its own, so that the engine optimises it as it would one written by hand. */
-function plainLoop(statements) {
+function plainLoop(statements: string): Loop {
   const body = statements.replace(/\b(?:[a-z0-9]+(?=\()|PI)/g, "Math.$&");
   return new Function(
     "outputs",
@@ -63,20 +67,22 @@ function plainLoop(statements) {
       gradient[i] = d;
     }
     return total;`,
-  );
+  ) as Loop;
 }
 
-const nanoseconds = (call) => (time(call, timing) * 1e6) / size;
+const nanoseconds = (call: () => unknown): number => (time(call, timing) * 1e6) / size;
 
 /** Eager float32, compiled float32 and compiled float64. */
-function timeOurs(loss, output, target) {
-  const step = valueAndGrad((o, t) => loss(o, t, { reduce: "sum" }));
+function timeOurs(loss: AnyLoss, output: Tensor, target: Tensor): number[] {
+  const step = valueAndGrad((o: Tensor, t: Tensor) => loss(o, t, { reduce: "sum" }));
   const compiled = compile(step);
-  const [single, double] = ["float32", "float64"].map((dtype) => [output.to(dtype), target.to(dtype)]);
+  const [single, double] = (["float32", "float64"] as const).map(
+    (dtype) => [output.to(dtype), target.to(dtype)] as const,
+  );
   return [() => step(...single), () => compiled(...single), () => compiled(...double)].map(nanoseconds);
 }
 
-function timePlain(loss, statements, output, target) {
+function timePlain(loss: Loss, statements: string, output: Tensor, target: Tensor): number {
   const loop = plainLoop(statements);
   const [outputs, targets] = [output, target].map((x) => x.to("float32").toTypedArray());
   const gradient = new Float32Array(size);
@@ -108,7 +114,7 @@ printTable(
 
 const shape = [Math.ceil(size / 10), 10];
 const labels = randn(shape).argmax(1);
-const others = [
+const others: [name: string, loss: AnyLoss, target: Tensor][] = [
   ["softmaxCrossEntropy", ndgrad.softmaxCrossEntropy, labels],
   ["klDivergence", ndgrad.klDivergence, randn(shape).softmax(1)],
   ["multiclassHinge", ndgrad.multiclassHinge, labels],

@@ -4,12 +4,12 @@ import { multiplyAdd } from "../src/kernels/product/kernel.ts";
 import { count, i32, TYPE } from "../src/kernels/wasm/assembler.ts";
 import { assemble } from "../src/kernels/wasm/kernel.ts";
 import { Simd } from "../src/kernels/wasm/simd.ts";
-import { inJavaScript } from "./libraries/index.js";
-import { inRounds, printTable, time } from "./measure.js";
-import { operations, WORKLOADS } from "./workloads.js";
+import { type Cell, inRounds, printTable, time } from "./harness/measure.ts";
+import { inJavaScript } from "./libraries/index.ts";
+import { operations, WORKLOADS } from "./problems/workloads.ts";
 
 /** Billions of float32 multiply-adds a second, in independent chains that never leave the registers. */
-function multiplyAddRate() {
+function multiplyAddRate(): number {
   const [chains, rounds] = [12, 100_000];
   const { run } = assemble((assembler) => {
     const simd = new Simd(assembler, "float32");
@@ -25,15 +25,15 @@ function multiplyAddRate() {
 }
 
 /** GB a second, read plus written, of a copy that touches as much memory as the loss workloads do. */
-function copyRate() {
+function copyRate(): number {
   const [source, target] = [new Float32Array(2e6).fill(1), new Float32Array(2e6)];
   return (2 * source.byteLength) / time(() => target.set(source)) / 1e6;
 }
 
 // A ceiling is the best that the machine was seen to do.
-const best = (measure) => Math.max(...Array.from({ length: 5 }, measure));
+const best = (measure: () => number): number => Math.max(...Array.from({ length: 5 }, measure));
 const [multiplyAdds, copy] = [best(multiplyAddRate), best(copyRate)];
-const share = (name, amount, ceiling, unit) => {
+const share = (name: string, amount: number, ceiling: number, unit: string): Cell[] => {
   const [{ ms }] = inRounds([() => inJavaScript("ndgrad", { ...WORKLOADS[name], threads: 1 })]);
   const rate = amount / ms / 1e6;
   return [name, unit, rate, ceiling, `${Math.round((100 * rate) / ceiling)}%`];
@@ -46,6 +46,6 @@ printTable(
       share(name, operations(WORKLOADS[name]), multiplyAdds, "10⁹ multiply-adds/s in WebAssembly"),
     ),
     // Three arrays are read and one is written.
-    ...["huber", "logit"].map((name) => share(name, 16 * WORKLOADS[name].size, copy, "GB/s of copying")),
+    ...["huber", "logit"].map((name) => share(name, 16 * operations(WORKLOADS[name]), copy, "GB/s of copying")),
   ],
 );

@@ -2,7 +2,8 @@
 // benchmark of this folder, and `npm run bench -- all` each that needs no argument.
 import { spawnSync } from "node:child_process";
 import { availableParallelism, cpus } from "node:os";
-import { fileURLToPath } from "node:url";
+import { join } from "node:path";
+import { transpile } from "./harness/transpile.ts";
 
 const ALL = ["peers", "memory", "shapes", "ceilings", "losses", "digits", "fit-linear", "table", "rl", "symbolic"];
 const [name, ...args] = process.argv.slice(2);
@@ -11,10 +12,9 @@ if (name && ![...ALL, "nist", "all"].includes(name)) {
   process.exit(2);
 }
 
+const folder = await transpile();
 console.log(`Node ${process.versions.node} on ${availableParallelism()} cores of ${cpus()[0]?.model}`);
 for (const each of name === "all" ? ALL : name ? [name] : ALL.slice(0, 2)) {
-  const script = fileURLToPath(new URL(`${each}.js`, import.meta.url));
-  // These two use parts of the source that the package does not export.
-  const flags = ["peers", "ceilings"].includes(each) ? ["--import", "tsx"] : [];
-  if (spawnSync(process.execPath, [...flags, script, ...args], { stdio: "inherit" }).status !== 0) process.exitCode = 1;
+  const { status } = spawnSync(process.execPath, [join(folder, `${each}.js`), ...args], { stdio: "inherit" });
+  if (status !== 0) process.exitCode = 1;
 }

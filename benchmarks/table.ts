@@ -1,19 +1,19 @@
 // `ndgrad fit` on generated files of 20 columns: the time from start to exit, and the peak memory.
-// Usage: node benchmarks/table.js [rows ...]
+// Usage: npm run bench -- table [rows ...]
 import { appendFileSync, mkdtempSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { Random } from "../dist/index.js";
-import { inFreshProcess, median, peakMegabytes, printTable } from "./measure.js";
+import { Random } from "ndgrad";
+import { inFreshProcess, median, peakMegabytes, printTable, ROOT } from "./harness/measure.ts";
 
 const FEATURES = 19;
 const RUNS = 3;
 const COEF = Array.from({ length: FEATURES }, (_, j) => (j - 9) / 10);
 
 /** y = 3 + x·COEF + noise, with one row in 50 far off to either side. */
-function generate(path, rows) {
+function generate(path: string, rows: number): void {
   const random = new Random(1);
-  const line = () => {
+  const line = (): string => {
     const x = COEF.map(() => Number((10 * random.normal()).toFixed(4)));
     const noise = random.normal() * (random.uniform() < 0.02 ? 100 : 1);
     return `${x},${x.reduce((y, value, j) => y + value * COEF[j], 3 + noise).toFixed(4)}\n`;
@@ -25,30 +25,36 @@ function generate(path, rows) {
 }
 
 /** Runs the command in this process, and prints its peak memory and how far it is from the true coefficients. */
-async function measure(path) {
+async function measure(path: string): Promise<void> {
   const write = process.stdout.write.bind(process.stdout);
   let json = "";
   process.stdout.write = (text) => {
     json += text;
+    return true;
   };
   process.argv.splice(2, Infinity, "fit", path, "--target", "y", "--json");
-  await import("../dist/cli/main.js");
-  const error = Math.max(...JSON.parse(json).coef.map(([found], j) => Math.abs(found - COEF[j])));
+  await import(new URL("dist/cli/main.js", ROOT).href);
+  const { coef }: { coef: number[][] } = JSON.parse(json);
+  const error = Math.max(...coef.map(([found], j) => Math.abs(found - COEF[j])));
   write(`${JSON.stringify({ megabytes: peakMegabytes(), error })}\n`);
 }
 
-function benchmark(sizes) {
+type Run = Record<"seconds" | "megabytes" | "error", number>;
+
+function benchmark(sizes: readonly number[]): void {
   const folder = mkdtempSync(join(tmpdir(), "ndgrad-table-"));
   const path = join(folder, "table.csv");
-  const run = () => {
+  const run = (): Run => {
     const start = performance.now();
-    const result = inFreshProcess(import.meta.url, ["--measure", path]);
+    const result = inFreshProcess<Omit<Run, "seconds">>(import.meta.url, ["--measure", path]);
     return { ...result, seconds: (performance.now() - start) / 1000 };
   };
-  const row = (rows) => {
+  const row = (rows: number): number[] => {
     generate(path, rows);
     const runs = Array.from({ length: RUNS }, run);
-    const medians = ["seconds", "megabytes", "error"].map((key) => median(runs.map((result) => result[key])));
+    const medians = (["seconds", "megabytes", "error"] as const).map((key) =>
+      median(runs.map((result) => result[key])),
+    );
     return [rows, statSync(path).size / 2 ** 20, ...medians];
   };
   try {

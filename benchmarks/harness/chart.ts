@@ -1,8 +1,15 @@
-import { chartsToSvg } from "../src/support/svg.ts";
+import { type Chart, chartsToSvg } from "../../src/support/svg.ts";
 
-/** The results of peers.js as bars: how many times faster ndgrad is. */
-export function drawRatios(results) {
-  const chart = (title, field) => ({
+/** How many times faster ndgrad is on a workload: than the faster JavaScript peer, and than PyTorch if that ran. */
+export interface Ratios {
+  readonly name: string;
+  readonly overJs: number;
+  readonly overTorch?: number;
+}
+
+/** The ratios as bars, in SVG. */
+export function drawRatios(results: readonly Ratios[]): string {
+  const chart = (title: string, field: "overJs" | "overTorch"): Chart => ({
     title,
     x: { categories: results.map(({ name }) => name) },
     y: { label: "times faster" },

@@ -1,16 +1,17 @@
-// Times one workload in one library, and prints the outcome as JSON: node one.js LIBRARY WORKLOAD_AS_JSON
-import { peakMegabytes, time } from "./measure.js";
-import { fingerprint, inputsOf } from "./workloads.js";
+// Times one workload in one library, and prints the outcome as JSON. Its arguments are LIBRARY WORKLOAD_AS_JSON
 
-const workload = JSON.parse(process.argv[3]);
-const inputs = inputsOf(workload);
+import { fingerprint, type SetUp, type Workload, withInputs } from "../problems/workloads.ts";
+import { peakMegabytes, time } from "./measure.ts";
+
+const workload: Workload = JSON.parse(process.argv[3]);
+const job = withInputs(workload);
 
 // ndgrad keeps glibc from returning freed results to the system (see docs/architecture.md). The peers get the same.
 if (process.argv[2] !== "ndgrad") new ArrayBuffer(31 << 20);
 
 const started = performance.now();
-const { setUp } = await import(`./libraries/${process.argv[2]}.js`);
-const call = await setUp(workload, inputs);
+const { setUp }: { setUp: SetUp } = await import(new URL(`../libraries/${process.argv[2]}.js`, import.meta.url).href);
+const call = await setUp(job);
 const first = call();
 const startUp = performance.now() - started;
 
