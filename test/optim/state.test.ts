@@ -53,6 +53,23 @@ describe.each(MODES)("%s", (_, run) => {
       expectClose([norm, a.grad, b.grad], [5 * size, ...expected], 1e-6);
       expect([a.grad.dtype, unused.grad]).toEqual([dtype, null]);
     });
+
+    const huge = dtype === "float32" ? 8e37 : 4e307;
+    test.each([
+      [[Infinity, 1], 2, Infinity, [2, 0]],
+      [[Infinity, -Infinity], 2, Infinity, [Math.SQRT2, -Math.SQRT2]],
+      [[3 * huge, -4 * huge], 5, Infinity, [3, -4]],
+      [[0.3 * huge, 0.4 * huge], 5e-10, 0.5 * huge, [3e-10, 4e-10]],
+      [[NaN, 1], 2, NaN, [NaN, NaN]],
+      [[Infinity, NaN], 2, NaN, [NaN, NaN]],
+    ])("gradients of %s, clipped to %d, have the norm %d", (gradients, maxNorm, norm, expected) => {
+      const parameters = gradients.map(() => variable(0, { dtype }));
+      const found = run((given) => {
+        for (const [i, parameter] of parameters.entries()) parameter.grad = given[i];
+        return clipGradNorm(parameters, maxNorm);
+      })(gradients.map((each) => tensor(each, { dtype })));
+      expectClose([found, ...parameters.map(({ grad }) => grad)], [norm, ...expected], 1e-6);
+    });
   });
 });
 
