@@ -12,6 +12,8 @@ export const MAX_HEADER_BYTES = 100_000_000;
 /** The one key of a header that is not a tensor. */
 export const METADATA_KEY = "__metadata__";
 const MAX_RANK = 32;
+/** Space, tab, line feed and carriage return. A writer may pad the header with them at either end. */
+const JSON_SPACES = [0x20, 0x09, 0x0a, 0x0d];
 
 /** A tensor in a file. Its offsets count from the start of `data`. */
 export interface Entry {
@@ -62,7 +64,8 @@ export function checkMetadata(op: string, metadata: unknown): Record<string, str
 
 function headerLength(file: Uint8Array, refuse: Refuse): number {
   if (file.length <= LENGTH_BYTES) refuse(`the file has only ${file.length} bytes, too few for a header`, CUT_SHORT);
-  if (file[LENGTH_BYTES] !== "{".charCodeAt(0)) {
+  const first = file.subarray(LENGTH_BYTES).find((byte) => !JSON_SPACES.includes(byte));
+  if (first !== undefined && first !== "{".charCodeAt(0)) {
     const start = new TextDecoder().decode(file.subarray(0, 24));
     refuse(
       `this is not a safetensors file: it starts with ${show(start)}, not with a length and a JSON header`,

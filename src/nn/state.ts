@@ -1,6 +1,8 @@
 // Named tensors as a record, and back: what modules and optimizers share in saving and loading.
 import { sameShape } from "../kernels/layout.ts";
+import { Formula } from "../kernels/scalar/formula.ts";
 import { isPlainObject, nearest, show, someOf } from "../support/errors.ts";
+import { assertNone } from "../tensor/assert.ts";
 import { type TensorLike, toTensor } from "../tensor/convert.ts";
 import { checkWritable } from "../tensor/execute.ts";
 import { showShape } from "../tensor/shapes.ts";
@@ -13,6 +15,8 @@ export type StateDict = Record<string, Tensor>;
 export type NamedTensors = readonly (readonly [name: string, tensor: Tensor])[];
 
 const OP = "loadStateDict";
+/** Two NaNs count as the same. */
+const DIFFERENT = new Formula(2, (a, b) => a.ne(b).and(a.eq(a).or(b.eq(b))));
 
 /** Copies of the tensors, which later changes do not reach. */
 export function snapshot(tensors: NamedTensors): StateDict {
@@ -24,8 +28,10 @@ export function matchState(tensors: NamedTensors, state: Record<string, TensorLi
   if (!isPlainObject(state)) {
     throw new TypeError(`${OP}: needs tensors by name, from stateDict() or loadTensors(), but got ${show(state)}.`);
   }
-  const names = tensors.map(([name]) => name);
   const shared = tensors.filter(([name]) => Object.hasOwn(state, name));
+  // A file holds a tied weight once, so its other names are not missed.
+  const isTied = (part: Tensor): boolean => shared.some(([, whole]) => covers(whole, part));
+  const names = tensors.filter(([name, tensor]) => Object.hasOwn(state, name) || !isTied(tensor)).map(([name]) => name);
   if (strict || shared.length === 0) checkNames(names, Object.keys(state));
   const entries = shared.map(([name, target]) => {
     const source = toTensor(`${OP} (${name})`, state[name]);
@@ -37,7 +43,30 @@ export function matchState(tensors: NamedTensors, state: Record<string, TensorLi
         (isTransposed ? "Is it transposed? A Linear weight is [outputs, inputs]." : "Use the sizes it was saved with."),
     );
   });
-  return Object.fromEntries(entries);
+  const matched = Object.fromEntries(entries);
+  checkTies(shared, matched);
+  return matched;
+}
+
+/** Whether writing `whole` sets every element of `part`. */
+function covers(whole: Tensor, part: Tensor): boolean {
+  return whole === part || (whole.storage === part.storage && whole.size === whole.view.data?.length);
+}
+
+/** Refuses two values for one tensor, of which the first would be lost. */
+function checkTies(tensors: NamedTensors, matched: StateDict): void {
+  const firstNames = new Map<Tensor, string>();
+  for (const [name, tensor] of tensors) {
+    const first = firstNames.get(tensor) ?? name;
+    firstNames.set(tensor, first);
+    if (first === name) continue;
+    assertNone(
+      OP,
+      DIFFERENT,
+      [matched[first], matched[name]].map((source) => source.detach().to(tensor.dtype)),
+      (_, at) => `"${first}" and "${name}" are one tensor here, but differ in the state${at}. Leave one of them out.`,
+    );
+  }
 }
 
 /** Overwrites the tensors with what `matchState` gave. */

@@ -58,6 +58,13 @@ describe("reading", () => {
     expect([a.item(), b.item(), c.item(), loadMetadata(bytes)]).toEqual([65535, 2 ** 32 - 1, 2 ** 63, {}]);
   });
 
+  test.each([" ", "\t\n", "\r       "])("a header padded with %j at both ends, with a field of its own", (pad) => {
+    const header = JSON.stringify({ __metadata__: { a: "b" }, w: { ...entry("F32", [1], 0, 4), note: "x" } });
+    const bytes = file(pad + header + pad, Float32Array.of(3));
+    expect([loadTensors(bytes).w.item(), loadMetadata(bytes)]).toEqual([3, { a: "b" }]);
+    expect(loadTensors(file(`${pad}{}`))).toEqual({});
+  });
+
   test("every truncation is refused", () => {
     for (let length = 0; length < TYPES.length; length++) {
       expect(() => loadTensors(TYPES.subarray(0, length))).toThrow(/cut short/);
@@ -69,7 +76,8 @@ describe("reading", () => {
   test.each([
     [file("{}", four, 2n ** 63n), /over the limit of 100000000/],
     [file("{}", four, 0), /not JSON/],
-    [file(" {}"), /not a safetensors file/],
+    [file(" []"), /not a safetensors file/],
+    [file("  "), /not JSON/],
     [Buffer.from("version https://git-lfs.github.com/spec/v1"), /not a safetensors file.*Git LFS/],
     [file('{"a":'), /not JSON/],
     [file([0x7b, 0x22, 0xff, 0x22, 0x3a, 0x30, 0x7d]), /UTF-8/],

@@ -5,10 +5,12 @@ import {
   grad,
   LayerNorm,
   Linear,
+  loadTensors,
   Module,
   manualSeed,
   ones,
   Sequential,
+  saveTensors,
   Tanh,
   tensor,
   zeros,
@@ -111,6 +113,30 @@ describe("a module of your own", () => {
     const model = new Mixed();
     compile((x) => model.forward(x))(tensor(1));
     expect(model.stateDict()).not.toHaveProperty("last");
+  });
+});
+
+describe("a tied weight", () => {
+  class Tied extends Module {
+    first = new Linear(2, 1, { bias: false });
+    second = this.first;
+    turned = this.first.weight.detach().transpose();
+  }
+
+  test.each([
+    ["first.weight", [[1, 2]]],
+    ["second.weight", [[1, 2]]],
+    ["turned", [[1], [2]]],
+  ])("loads from %s alone", (name, value) => {
+    const state = loadTensors(saveTensors({ [name]: tensor(value) }));
+    expect(new Tied().loadStateDict(state).first.weight.toArray()).toEqual([[1, 2]]);
+  });
+
+  test("needs one of its names, and takes no two values", () => {
+    const model = new Tied().loadStateDict({ "first.weight": [[NaN, 2]], "second.weight": [[NaN, 2]] });
+    expect(() => model.loadStateDict({})).toThrow(/lacks "first.weight"/);
+    expect(() => model.loadStateDict({ "first.weight": [[1, 2]], "second.weight": [[1, 3]] })).toThrow(/one tensor/);
+    expect(model.first.weight.toArray()).toEqual([[NaN, 2]]);
   });
 });
 
