@@ -29,6 +29,15 @@ export class Checkpoint {
     this.#run = this.#optimizer?.run;
   }
 
+  /** Moves it to where another one is, whose first tensors are the same. */
+  copy(other: Checkpoint): void {
+    for (const [i, entry] of this.#entries.entries()) {
+      const { copy, version } = other.#entries[i];
+      if (version !== entry.version) entry.copy.assign(copy);
+      entry.version = version;
+    }
+  }
+
   /** Takes the tensors back to it. */
   restore(): void {
     for (const { tensor, copy, version } of this.#entries) if (tensor.storage.version !== version) tensor.assign(copy);

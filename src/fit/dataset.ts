@@ -20,6 +20,12 @@ interface Field {
   readonly data: FloatArray;
 }
 
+/** The shapes of one row's targets and weights. */
+export interface RowShapes {
+  readonly y: Shape;
+  readonly weights: Shape;
+}
+
 /** From this width on, a row is copied faster as a whole than element by element. */
 const WIDE_ROW = 32;
 
@@ -28,8 +34,8 @@ export class Dataset {
   /** Their numbers in the data as given. */
   readonly rows: Int32Array;
   readonly #x: Field;
-  readonly #y: Field;
-  readonly #weights: Field | undefined;
+  #y: Field;
+  #weights: Field | undefined;
   readonly #dtype: DType;
   /** The tensors for each size of batch, and the rows that they hold now. */
   readonly #buffers = new Map<number, { batch: Batch; rows?: Int32Array }>();
@@ -45,7 +51,9 @@ export class Dataset {
   /** Checks some data, and converts it to the model's type. Errors put `prefix` before the names x, y and weights. */
   static of(given: FitData, dtype: DType, prefix = ""): Dataset {
     const [x, y] = [readField(`${prefix}x`, given.x), readField(`${prefix}y`, given.y)];
-    const weights = given.weights === undefined ? undefined : readField(`${prefix}weights`, given.weights);
+    let weights = given.weights === undefined ? undefined : readField(`${prefix}weights`, given.weights);
+    // A column of weights has one per row.
+    if (weights && sameShape(weights.shape, [y.shape[0], 1]) && y.shape[1] !== 1) weights = withRowShape(weights, []);
     checkShapes(x, y, weights);
     checkValues(x, y, weights);
     let rows = new Int32Array(x.shape[0]).map((_, row) => row);
@@ -54,6 +62,20 @@ export class Dataset {
       if (rows.length === 0) throw new RangeError(`fit: all ${weights.name} are 0. Give some rows a weight above 0.`);
     }
     return new Dataset(converted(x, dtype), converted(y, dtype), weights, rows, dtype);
+  }
+
+  /** Whether its rows have weights that differ. */
+  get isWeighted(): boolean {
+    const weights = this.#weights;
+    const first = weights && rowOf(weights, this.rows[0])[0];
+    return weights !== undefined && this.rows.some((row) => rowOf(weights, row).some((weight) => weight !== first));
+  }
+
+  /** Gives the targets and weights of later batches other shapes, with the same elements. */
+  reshape({ y, weights }: RowShapes): void {
+    this.#y = withRowShape(this.#y, y);
+    this.#weights &&= withRowShape(this.#weights, weights);
+    this.#buffers.clear();
   }
 
   /** The rest, and a share of the rows drawn at random. */
@@ -101,6 +123,10 @@ function readField(name: string, given: TensorLike): Field {
     throw new RangeError(`fit: ${name} has shape ${showShape(shape)}. Give one or more rows, along the first axis.`);
   }
   return { name, shape, width: sizeOf(shape.slice(1)), data: elementsOf(read("fit", tensor)) };
+}
+
+function withRowShape(field: Field, shape: Shape): Field {
+  return { ...field, shape: [field.shape[0], ...shape] };
 }
 
 function rowOf({ data, width }: Field, row: number): FloatArray {

@@ -1,5 +1,6 @@
 import type { Optimizer } from "../optim/optimizer.ts";
 import { Adam } from "../optim/rules.ts";
+import { checkArity } from "../support/errors.ts";
 import type { TensorLike } from "../tensor/convert.ts";
 import { resultType } from "../tensor/ops/elementwise.ts";
 import { defaultRandom, Random } from "../tensor/random.ts";
@@ -25,6 +26,7 @@ export async function fit<Model extends Trainable>(
   y: TensorLike,
   options: FitOptions<Model>,
 ): Promise<FitHistory> {
+  checkArity("fit", arguments, 4, "Put all options into one object.");
   const module = asModule(model);
   // From here on the model's class does not matter: the objective is only ever given this model.
   const settings = options as unknown as FitOptions<Trainable>;
@@ -33,7 +35,7 @@ export async function fit<Model extends Trainable>(
     throw new Error("fit: this model is already being trained. Await the earlier call first.");
   const optimizer = options.optimizer ?? defaultOptimizer(model, module.parameters());
   const material = prepare(x, y, optimizer, settings);
-  const stepper = new Stepper(model, module.parameters(), optimizer, settings);
+  const stepper = new Stepper(model, module, optimizer, settings);
   const trainer = new Trainer(module, optimizer, stepper, material, settings);
   modelsInTraining.add(model);
   try {

@@ -77,3 +77,8 @@ export function asModule(model: Trainable): Module {
     `fit: the model is ${show(model)}. Pass a layer, a class of yours that extends Module, or any object with forward(x) and parameters().`,
   );
 }
+
+/** Every tensor in a model, trained or not. */
+export function tensorsOf(model: Module): Tensor[] {
+  return model.namedTensors().map(([, tensor]) => tensor);
+}

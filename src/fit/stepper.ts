@@ -1,23 +1,33 @@
 import { compile } from "../compile/compile.ts";
+import type { Module } from "../nn/module.ts";
 import { clipGradNorm } from "../optim/clip.ts";
 import type { Optimizer } from "../optim/optimizer.ts";
 import { ElementError, show } from "../support/errors.ts";
 import { TraceError, withRecording } from "../tensor/context.ts";
+import { type Random, withRandom } from "../tensor/random.ts";
 import { showShape } from "../tensor/shapes.ts";
 import { Tensor } from "../tensor/tensor.ts";
+import { Aligner, CrossingError, crossings } from "./alignment.ts";
+import { Checkpoint } from "./checkpoint.ts";
 import type { Dataset } from "./dataset.ts";
-import type { Trainable } from "./model.ts";
-import { objectiveOf } from "./objective.ts";
+import { type Trainable, tensorsOf } from "./model.ts";
+import { isUsersFunction, meanLoss, objectiveOf } from "./objective.ts";
 import type { Batch, FitLoss, FitOptions, Objective } from "./options.ts";
 
 /** Whether a batch updates the model or only measures it. */
 export type Purpose = "training" | "validation";
+
+/** Holds the stream that an epoch draws from. A step that is begun again puts an earlier copy in its place. */
+export interface Draws {
+  random: Random;
+}
 
 type BatchLoss = (x: Tensor, y: Tensor, weights: Tensor | undefined) => Tensor;
 
 /** Runs one batch: as a single compiled call, or eagerly once that has turned out to be impossible. */
 export class Stepper {
   readonly #model: Trainable;
+  readonly #module: Module;
   readonly #optimizer: Optimizer;
   readonly #options: FitOptions<Trainable>;
   readonly #objective: Objective<Trainable>;
@@ -27,12 +37,16 @@ export class Stepper {
     validation: (x, y, weights) => withRecording(false, () => this.#loss({ x, y, weights })).detach(),
   };
   readonly #steps = { ...this.#eager };
+  readonly #known = new Set<Dataset>();
+  /** What to ask of the loss while the first batch of a data set runs. */
+  #demands: { noCrossing: boolean; weights: boolean } | undefined;
 
-  constructor(model: Trainable, parameters: readonly Tensor[], optimizer: Optimizer, options: FitOptions<Trainable>) {
+  constructor(model: Trainable, module: Module, optimizer: Optimizer, options: FitOptions<Trainable>) {
     this.#model = model;
+    this.#module = module;
     this.#optimizer = optimizer;
     this.#options = options;
-    this.#parameters = [...new Set([...parameters, ...optimizer.parameters])];
+    this.#parameters = [...new Set([...module.parameters(), ...optimizer.parameters])];
     this.#objective = options.objective ?? objectiveOf(options.loss as FitLoss | string);
     if (options.compile === false) return;
     this.#steps = { training: compile(this.#eager.training), validation: compile(this.#eager.validation) };
@@ -44,7 +58,39 @@ export class Stepper {
   }
 
   /** The loss of some rows, from before any update. */
-  run(purpose: Purpose, data: Dataset, rows: Int32Array): number {
+  run(purpose: Purpose, data: Dataset, rows: Int32Array, draws: Draws): number {
+    const step = (): number => withRandom(draws.random, () => this.#run(purpose, data, rows));
+    return this.#known.has(data) ? step() : this.#runFirst(step, data, rows, draws);
+  }
+
+  /** The first batch of a data set shows whether a function of the user's makes proper use of its targets and weights. */
+  #runFirst(step: () => number, data: Dataset, rows: Int32Array, draws: Draws): number {
+    const { loss, objective } = this.#options;
+    this.#known.add(data);
+    const aligner = new Aligner(this.#module, data);
+    const isSafe = isUsersFunction(loss)
+      ? aligner.matchOutput((output, batch) => meanLoss(loss, output, batch), rows)
+      : !objective;
+    if (isSafe) return step();
+    const weights = objective !== undefined && data.isWeighted;
+    const [before, random] = [new Checkpoint(tensorsOf(this.#module)), draws.random.clone()];
+    try {
+      this.#demands = { noCrossing: true, weights };
+      return step();
+    } catch (error) {
+      // Shapes that do not fit give a RangeError. So does a bad value, which no other shape would mend.
+      if (!(error instanceof RangeError) || (error.cause ?? error) instanceof ElementError) throw error;
+      before.restore();
+      draws.random = random;
+      aligner.mend((batch) => this.#scalarLoss(batch), rows, error);
+      this.#demands = { noCrossing: false, weights };
+      return step();
+    } finally {
+      this.#demands = undefined;
+    }
+  }
+
+  #run(purpose: Purpose, data: Dataset, rows: Int32Array): number {
     const { x, y, weights } = data.gather(rows);
     try {
       return this.#steps[purpose](x, y, weights).item();
@@ -54,11 +100,31 @@ export class Stepper {
       }
       // A trace changes nothing, so the batch can simply be run again.
       this.#steps[purpose] = this.#eager[purpose];
-      return this.run(purpose, data, rows);
+      return this.#run(purpose, data, rows);
     }
   }
 
   #loss(batch: Batch): Tensor {
+    const demands = this.#demands;
+    if (!demands) return this.#scalarLoss(batch);
+    let isRead = false;
+    const watched = {
+      x: batch.x,
+      y: batch.y,
+      get weights() {
+        isRead = true;
+        return batch.weights;
+      },
+    };
+    const loss = withRecording(true, () => this.#scalarLoss(watched));
+    if (demands.noCrossing && crossings(loss, batch.y.shape[0]).length > 0) throw new CrossingError();
+    if (isRead || !demands.weights) return loss;
+    throw new TypeError(
+      `fit: the objective never looks at its batch's weights, so they would have no effect. Pass { weights, divideBy: "count" } to its loss.`,
+    );
+  }
+
+  #scalarLoss(batch: Batch): Tensor {
     const loss = this.#objective(this.#model, batch, this.#options);
     if (loss instanceof Tensor && loss.size === 1) return loss;
     const found = loss instanceof Tensor ? `shape ${showShape(loss.shape)}` : show(loss);

@@ -3,14 +3,14 @@ import type { Module } from "../nn/module.ts";
 import type { Optimizer } from "../optim/optimizer.ts";
 import { checkNumber, RULES } from "../support/errors.ts";
 import { Pacer, Progress } from "../support/progress.ts";
-import { Random, withRandom } from "../tensor/random.ts";
+import { Random } from "../tensor/random.ts";
 import type { Tensor } from "../tensor/tensor.ts";
 import { Checkpoint } from "./checkpoint.ts";
 import type { Dataset } from "./dataset.ts";
 import { EarlyStopping } from "./early-stopping.ts";
-import type { Trainable } from "./model.ts";
+import { type Trainable, tensorsOf } from "./model.ts";
 import type { EpochReport, FitHistory, FitOptions } from "./options.ts";
-import type { Purpose, Stepper } from "./stepper.ts";
+import type { Draws, Purpose, Stepper } from "./stepper.ts";
 
 const DEFAULT_BATCH_SIZE = 32;
 
@@ -53,13 +53,14 @@ export class Trainer {
     material: Material,
     options: FitOptions<Trainable>,
   ) {
-    const weights = [...model.namedTensors().map(([, tensor]) => tensor), ...optimizer.parameters];
+    const weights = [...tensorsOf(model), ...optimizer.parameters];
     this.#model = model;
     this.#optimizer = optimizer;
     this.#material = material;
     this.#options = options;
     this.#stepper = stepper;
-    this.#stopping = options.earlyStopping && new EarlyStopping(weights, options.earlyStopping);
+    this.#stopping =
+      options.earlyStopping && new EarlyStopping(weights, options.earlyStopping, material.validation !== undefined);
     // Redrawing the bar would erase what a callback has printed.
     this.#progress = new Progress("fit", options.progress ?? !options.onEpoch);
     this.#starts = [new Checkpoint(weights, optimizer), new Checkpoint(weights, optimizer)];
@@ -70,6 +71,7 @@ export class Trainer {
     const restoreModes = this.#model.rememberModes();
     try {
       const stoppedBy = await this.#runEpochs();
+      await this.#stopping?.choose(() => this.#trainingLoss());
       const reports = this.#reports;
       return {
         loss: reports.map(({ loss }) => loss),
@@ -94,7 +96,7 @@ export class Trainer {
       if (!report) return "signal";
       this.#reports.push(report);
       this.#showProgress(0);
-      const isStuck = this.#stopping?.note(report.validationLoss ?? report.loss, index);
+      const isStuck = this.#stopping?.note(report.validationLoss ?? report.loss, index, this.#starts[0]);
       if (onEpoch) {
         this.#model.eval();
         await onEpoch(report);
@@ -108,30 +110,30 @@ export class Trainer {
   async #runEpoch(): Promise<EpochReport | undefined> {
     const optimizer = this.#optimizer;
     const { training, validation, seed } = this.#material;
-    const { lr } = this.#options;
+    const { lr, signal } = this.#options;
     const { epochs: finished } = optimizer.run;
     if (typeof lr === "function") optimizer.lr = checkNumber("fit", `lr(${finished})`, lr(finished), RULES.nonNegative);
     else if (lr !== undefined) optimizer.lr = lr;
     // Each epoch has a stream of its own, so the seed and the count of epochs are all that a resumed run must know.
-    const random = new Random(new Random(seed).integer(2 ** 52) + finished);
+    const draws = { random: new Random(new Random(seed).integer(2 ** 52) + finished) };
 
-    const loss = await this.#pass("training", training, random);
+    const loss = await this.#pass("training", training, draws, signal);
     if (!optimizer.parameters.every(isAllFinite)) throw new Divergence("a weight is no longer finite");
     if (loss === undefined) return undefined;
-    const validationLoss = validation && (await this.#pass("validation", validation, random));
+    const validationLoss = validation && (await this.#pass("validation", validation, draws, signal));
     if (validation && validationLoss === undefined) return undefined;
     optimizer.run = { epochs: finished + 1, seed };
     return { epoch: finished + 1, loss, validationLoss, lr: optimizer.lr };
   }
 
   /** The mean loss over some data, or nothing if the signal cut it short. */
-  async #pass(purpose: Purpose, data: Dataset, random: Random): Promise<number | undefined> {
-    const { batchSize = DEFAULT_BATCH_SIZE, shuffle = true, signal } = this.#options;
+  async #pass(purpose: Purpose, data: Dataset, draws: Draws, signal?: AbortSignal): Promise<number | undefined> {
+    const { batchSize = DEFAULT_BATCH_SIZE, shuffle = true } = this.#options;
     const isTraining = purpose === "training";
     const count = data.rows.length;
     let [mean, done] = [0, 0];
     this.#model.train(isTraining);
-    for (const rows of data.batches(batchSize, isTraining && shuffle ? random : undefined)) {
+    for (const rows of data.batches(batchSize, isTraining && shuffle ? draws.random : undefined)) {
       if (this.#pacer.due) {
         this.#showProgress(isTraining ? done / count : 1);
         await this.#pacer.pause();
@@ -139,13 +141,24 @@ export class Trainer {
         this.#model.train(isTraining);
       }
       if (signal?.aborted) return undefined;
-      const loss = withRandom(random, () => this.#stepper.run(purpose, data, rows));
+      const loss = this.#stepper.run(purpose, data, rows, draws);
       if (isTraining && !Number.isFinite(loss)) throw new Divergence(`the loss is ${loss}`, done === 0);
       if (Number.isNaN(loss)) throw new Divergence("the validation loss is NaN");
       mean += loss * (rows.length / count);
       done += rows.length;
     }
     return mean;
+  }
+
+  /** The loss of the weights as they are on all the training data, in evaluation mode. NaN counts as infinite. */
+  async #trainingLoss(): Promise<number> {
+    const { training, seed } = this.#material;
+    try {
+      return (await this.#pass("validation", training, { random: new Random(seed) })) as number;
+    } catch (error) {
+      if (error instanceof Divergence) return Infinity;
+      throw error;
+    }
   }
 
   #undo(error: unknown): never {

@@ -34,6 +34,12 @@ export interface LossOptions {
   broadcast?: boolean;
 }
 
+/** Under this key, options may hold a function to be shown them as a loss got them, after any wrapper's changes. */
+export const ON_USE = Symbol("onUse");
+
+/** Options that report their use. */
+export type WatchedOptions = LossOptions & { [ON_USE]?: (used: LossOptions) => void };
+
 /** The keys of `LossOptions`, and `out`. */
 export const LOSS_OPTIONS = ["reduce", "obsDim", "perObservation", "weights", "divideBy", "broadcast", "out"] as const;
 
@@ -92,7 +98,8 @@ export class Aggregation {
   readonly #resultShape: Shape;
   readonly #divisor: Operand | undefined;
 
-  constructor(op: string, shape: Shape, dtype: DType, weights: Tensor | undefined, options: LossOptions) {
+  constructor(op: string, shape: Shape, dtype: DType, weights: Tensor | undefined, options: WatchedOptions) {
+    options[ON_USE]?.(options);
     const reduce = checkChoice(op, "reduce", options.reduce ?? "none", ["none", "sum", "mean"]);
     const divideBy = checkChoice(op, "divideBy", options.divideBy ?? "weights", ["weights", "count", "both"]);
     const perObservation = checkFlag(op, "perObservation", options.perObservation ?? false);

@@ -274,6 +274,37 @@ describe("stopping", () => {
     expect(history).toMatchObject({ loss: [64, 16, 4, 1], bestIndex: 3 });
   });
 
+  test.each([
+    // With momentum the weight goes 0, 1, 2.7, 4.69, 6.543, and the fourth epoch begins at 4.69.
+    [{ epochs: 50 }, 4.69, 3],
+    [{ epochs: 4 }, 4.69, 3],
+    [{ epochs: 50, compile: false }, 4.69, 3],
+    // The last update was for the better.
+    [{ epochs: 3 }, 4.69, 2],
+    [{ epochs: 1 }, 1, 0],
+    // In batches of one, the second epoch goes from 2.7 to 6.543, which is the closer to 5.
+    [{ epochs: 50, batchSize: 1 }, 6.543, 1],
+  ])("early on the training loss, with the better end of the best epoch: %j", async (options, value, bestIndex) => {
+    const model = new Constant();
+    const optimizer = new SGD(model.parameters(), { lr: 0.1, momentum: 0.9 });
+    const history = await fit(model, [0, 0], [5, 5], { loss, optimizer, earlyStopping: { patience: 2 }, ...options });
+    expectClose([model.value, history.bestIndex], [value, bestIndex]);
+  });
+
+  test.each(["signal", "error"])("by %s, with the weights that gave the best training loss", async (cause) => {
+    const model = new Constant();
+    const controller = new AbortController();
+    const onEpoch = ({ epoch }) => {
+      if (epoch === 5) controller.abort();
+      if (cause === "error") controller.signal.throwIfAborted();
+    };
+    const optimizer = new SGD(model.parameters(), { lr: 0.1, momentum: 0.9 });
+    const options = { loss, optimizer, epochs: 9, earlyStopping: { patience: 9 }, signal: controller.signal, onEpoch };
+    const [{ status }] = await Promise.allSettled([fit(model, [0], [5], options)]);
+    expect(status).toBe(cause === "error" ? "rejected" : "fulfilled");
+    expectClose(model.value, 4.69);
+  });
+
   test("by a signal from the callback, or before the start", async () => {
     const controller = new AbortController();
     const onEpoch = async ({ epoch }) => (await epoch) === 2 && controller.abort();
