@@ -1,6 +1,6 @@
 // `ndgrad/blas`: large matrix products through a system BLAS, by way of koffi.
 import { setBlas } from "../kernels/product/blas.ts";
-import { show } from "../support/errors.ts";
+import { checkArity, show } from "../support/errors.ts";
 import { bind } from "./bind.ts";
 
 const SYSTEMS: Partial<Record<NodeJS.Platform, { paths: string[]; install: string }>> = {
@@ -14,6 +14,7 @@ const UNIX = { paths: ["libopenblas.so.0", "libopenblas.so"], install: "apt-get 
  * library at `path`. Where there is none it rejects, saying what to install, and products stay as they were.
  */
 export async function useBlas(path?: string): Promise<void> {
+  checkArity("useBlas", arguments, 1);
   if (path !== undefined && (typeof path !== "string" || path === "")) {
     throw new TypeError(`useBlas: the path is ${show(path)}. Pass the file name of a shared library, or nothing.`);
   }

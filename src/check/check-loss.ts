@@ -1,7 +1,7 @@
 // Checks a loss against its own values: derivatives, tails and traits.
 import { definitionOf, isLoss, type Loss } from "../losses/loss.ts";
 import type { Trait } from "../losses/traits.ts";
-import { checkNumber, checkOptions, RULES, show } from "../support/errors.ts";
+import { checkArity, checkNumber, checkOptions, RULES, show } from "../support/errors.ts";
 import { distinct, findBreaks, kinkAt } from "./breaks.ts";
 import { type Curve, curveOf, LEVEL_NAMES, type Range } from "./curve.ts";
 import { explain, type Mistake, probe, probePoints } from "./derivatives.ts";
@@ -28,6 +28,7 @@ const DEFAULT_TARGETS = [...SAFE_TARGETS, 0, -1, 2.5, 40];
  * needless overflow, and the traits that it declares. Kinks are found and reported, and are no failure.
  */
 export function checkLoss(loss: Loss, options: CheckLossOptions = {}): CheckReport {
+  checkArity("checkLoss", arguments, 2);
   if (!isLoss(loss)) {
     throw new TypeError(
       `checkLoss: needs a loss, but got ${show(loss)}. Call a built-in, as in HuberLoss(1), or wrap your own functions with defineLoss or formulaLoss.`,
@@ -70,6 +71,7 @@ export function checkLoss(loss: Loss, options: CheckLossOptions = {}): CheckRepo
 
 /** `checkLoss` for tests: it throws the report's text unless the report is ok. */
 export function assertLoss(loss: Loss, options?: CheckLossOptions): CheckReport {
+  checkArity("assertLoss", arguments, 2);
   return assertOk(checkLoss(loss, options));
 }
 

@@ -1,7 +1,7 @@
 // Compares the gradients that the tape gives with slopes measured from the function's values.
 import { namedLeaves, type TreeOf } from "../autodiff/tree.ts";
 import type { DType } from "../kernels/dtype.ts";
-import { checkChoice, checkFunction, checkOptions } from "../support/errors.ts";
+import { checkArity, checkChoice, checkFunction, checkOptions } from "../support/errors.ts";
 import { context, TraceError } from "../tensor/context.ts";
 import { tensor } from "../tensor/convert.ts";
 import { indexOf, showShape } from "../tensor/shapes.ts";
@@ -23,6 +23,7 @@ export interface GradcheckOptions {
  * array or object of tensors; f may return any shape, and may reach x through a closure, as a model does its parameters.
  */
 export function gradcheck<X extends TreeOf<X>>(f: (x: X) => Tensor, x: X, options: GradcheckOptions = {}): CheckReport {
+  checkArity("gradcheck", arguments, 3);
   checkFunction("gradcheck", "f", f);
   checkOptions("gradcheck", options, ["order"]);
   const order = checkChoice("gradcheck", "order", options.order ?? 1, [1, 2]);
@@ -61,6 +62,7 @@ export function assertGradients<X extends TreeOf<X>>(
   x: X,
   options?: GradcheckOptions,
 ): CheckReport {
+  checkArity("assertGradients", arguments, 3);
   return assertOk(gradcheck(f, x, options));
 }
 

@@ -2,7 +2,7 @@
 import { elementsOf } from "../kernels/copy.ts";
 import { BYTES } from "../kernels/dtype.ts";
 import type { StateDict } from "../nn/state.ts";
-import { isPlainObject, show } from "../support/errors.ts";
+import { checkArity, isPlainObject, show } from "../support/errors.ts";
 import { checkTensor } from "../tensor/convert.ts";
 import { read, wrap } from "../tensor/execute.ts";
 import type { Tensor } from "../tensor/tensor.ts";
@@ -12,6 +12,7 @@ const TYPE_NAMES = { float32: "F32", float64: "F64" } as const;
 
 /** The bytes of a safetensors file with the given tensors, such as a `stateDict()`, and any strings as metadata. */
 export function saveTensors(tensors: StateDict, metadata: Record<string, string> = {}): Uint8Array<ArrayBuffer> {
+  checkArity("saveTensors", arguments, 2, "Write the bytes that it gives to a file yourself.");
   const op = "saveTensors";
   const entries = checkRecord(op, tensors);
   checkMetadata(op, metadata);
@@ -41,6 +42,7 @@ export function saveTensors(tensors: StateDict, metadata: Record<string, string>
 
 /** The tensors in a safetensors file, as copies. F32, F16 and BF16 give float32; F64, integers and BOOL give float64. */
 export function loadTensors(bytes: ArrayBufferView | ArrayBufferLike): StateDict {
+  if (!isIndex(arguments[1])) checkArity("loadTensors", arguments, 1);
   const { entries, data } = open("loadTensors", bytes);
   const tensors = entries.map(({ name, type, shape, begin, end }) => {
     const refuse = (value: bigint): never => {
@@ -56,7 +58,13 @@ export function loadTensors(bytes: ArrayBufferView | ArrayBufferLike): StateDict
 
 /** The metadata of a safetensors file, which is empty if it has none. */
 export function loadMetadata(bytes: ArrayBufferView | ArrayBufferLike): Record<string, string> {
+  if (!isIndex(arguments[1])) checkArity("loadMetadata", arguments, 1);
   return open("loadMetadata", bytes).metadata;
+}
+
+/** What `Array.from(files, loadTensors)` passes after each file. */
+function isIndex(value: unknown): boolean {
+  return typeof value === "number";
 }
 
 function checkRecord(op: string, tensors: StateDict): [string, Tensor][] {

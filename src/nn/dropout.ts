@@ -1,6 +1,6 @@
 import { where } from "../kernels/scalar/expr.ts";
 import { Formula } from "../kernels/scalar/formula.ts";
-import { checkNumber, RULES } from "../support/errors.ts";
+import { checkArity, checkNumber, RULES } from "../support/errors.ts";
 import { checkTensor } from "../tensor/convert.ts";
 import { map } from "../tensor/ops/elementwise.ts";
 import { rand } from "../tensor/random.ts";
@@ -16,10 +16,12 @@ export class Dropout extends Module {
 
   constructor(p = 0.5) {
     super();
+    checkArity("Dropout", arguments, 1);
     this.p = checkNumber("Dropout", "p", p, RULES.fraction);
   }
 
   forward(x: Tensor): Tensor {
+    checkArity("Dropout.forward", arguments, 1);
     checkTensor("Dropout", "the input", x);
     if (this.p === 0 || !this.training) return x;
     const gain = this.p === 1 ? 0 : 1 / (1 - this.p);

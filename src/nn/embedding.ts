@@ -1,5 +1,5 @@
 import type { DType } from "../kernels/dtype.ts";
-import { checkNumber, checkOptions, RULES } from "../support/errors.ts";
+import { checkArity, checkNumber, checkOptions, RULES } from "../support/errors.ts";
 import { assertIndices } from "../tensor/assert.ts";
 import { type TensorLike, toTensor } from "../tensor/convert.ts";
 import { indexSelect } from "../tensor/ops/indexing.ts";
@@ -21,6 +21,7 @@ export class Embedding extends Module {
 
   constructor(count: number, size: number, options: EmbeddingOptions = {}) {
     super();
+    checkArity("Embedding", arguments, 3);
     checkNumber("Embedding", "the number of vectors", count, RULES.positiveCount);
     checkNumber("Embedding", "the size of a vector", size, RULES.positiveCount);
     checkOptions("Embedding", options, ["dtype"]);
@@ -30,6 +31,7 @@ export class Embedding extends Module {
 
   /** The vector of each index, along a new last axis. The indices may have any shape. */
   forward(x: TensorLike): Tensor {
+    checkArity("Embedding.forward", arguments, 1);
     const indices = toTensor("Embedding", x);
     const [count, size] = this.weight.shape;
     // Checked before they are flattened, so that an error gives the position as the caller knows it.

@@ -1,6 +1,6 @@
 import type { DType } from "../kernels/dtype.ts";
 import { type Shape, sameShape } from "../kernels/layout.ts";
-import { checkFlag, checkNumber, checkOptions, RULES } from "../support/errors.ts";
+import { checkArity, checkFlag, checkNumber, checkOptions, RULES } from "../support/errors.ts";
 import { checkTensor } from "../tensor/convert.ts";
 import { ones, zeros } from "../tensor/create.ts";
 import { checkDType, showShape } from "../tensor/shapes.ts";
@@ -27,6 +27,7 @@ export class LayerNorm extends Module {
 
   constructor(size: number | Shape, options: LayerNormOptions = {}) {
     super();
+    checkArity("LayerNorm", arguments, 2);
     const lengths: readonly unknown[] = Array.isArray(size) && size.length > 0 ? size : [size];
     const shape = lengths.map((length) => checkNumber("LayerNorm", "the size", length, RULES.positiveCount));
     checkOptions("LayerNorm", options, ["dtype", "eps", "bias"]);
@@ -37,6 +38,7 @@ export class LayerNorm extends Module {
   }
 
   forward(x: Tensor): Tensor {
+    checkArity("LayerNorm.forward", arguments, 1);
     checkTensor("LayerNorm", "the input", x);
     const { shape } = this.weight;
     if (!sameShape(x.shape.slice(-shape.length), shape)) {

@@ -1,6 +1,6 @@
 import type { DType } from "../kernels/dtype.ts";
 import type { Shape } from "../kernels/layout.ts";
-import { checkFlag, checkNumber, checkOptions, RULES } from "../support/errors.ts";
+import { checkArity, checkFlag, checkNumber, checkOptions, RULES } from "../support/errors.ts";
 import { checkTensor } from "../tensor/convert.ts";
 import { rand } from "../tensor/random.ts";
 import { checkDType, showShape } from "../tensor/shapes.ts";
@@ -24,6 +24,7 @@ export class Linear extends Module {
 
   constructor(inputs: number, outputs: number, options: LinearOptions = {}) {
     super();
+    checkArity("Linear", arguments, 3);
     checkNumber("Linear", "the number of inputs", inputs, RULES.positiveCount);
     checkNumber("Linear", "the number of outputs", outputs, RULES.positiveCount);
     checkOptions("Linear", options, ["dtype", "bias"]);
@@ -38,6 +39,7 @@ export class Linear extends Module {
   }
 
   forward(x: Tensor): Tensor {
+    checkArity("Linear.forward", arguments, 1);
     checkTensor("Linear", "the input", x);
     const inputs = this.weight.shape[1];
     if (x.shape.at(-1) !== inputs) {

@@ -1,4 +1,4 @@
-import { show } from "../support/errors.ts";
+import { checkArity, show } from "../support/errors.ts";
 import type { Tensor } from "../tensor/tensor.ts";
 import { Module } from "./module.ts";
 
@@ -18,6 +18,7 @@ export class Sequential extends Module {
   }
 
   forward(x: Tensor): Tensor {
+    checkArity("Sequential.forward", arguments, 1);
     return this.modules.reduce((input, module) => module.forward(input), x);
   }
 

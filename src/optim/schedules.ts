@@ -1,5 +1,5 @@
 // Learning rates that change with time. They keep no state, so a resumed run needs only to know the time.
-import { checkNumber, RULES } from "../support/errors.ts";
+import { checkArity, checkNumber, RULES } from "../support/errors.ts";
 
 /** The learning rate at a time counted from 0: in epochs for `fit`, and in whatever you count in a loop of your own. */
 export type Schedule = (time: number) => number;
@@ -10,6 +10,7 @@ function schedule(op: string, rate: Schedule): Schedule {
 
 /** `lr`, multiplied by `factor` after each span of length `every`. With `every` 1 the decay is exponential. */
 export function stepDecay(lr: number, factor: number, every = 1): Schedule {
+  checkArity("stepDecay", arguments, 3);
   checkNumber("stepDecay", "lr", lr, RULES.nonNegative);
   checkNumber("stepDecay", "the factor", factor, RULES.fraction);
   checkNumber("stepDecay", "every", every, RULES.positive);
@@ -18,6 +19,7 @@ export function stepDecay(lr: number, factor: number, every = 1): Schedule {
 
 /** From `lr` down half a cosine wave to `finalLr`, which it reaches after `duration` and then keeps. */
 export function cosineDecay(lr: number, duration: number, finalLr = 0): Schedule {
+  checkArity("cosineDecay", arguments, 3);
   checkNumber("cosineDecay", "lr", lr, RULES.nonNegative);
   checkNumber("cosineDecay", "the duration", duration, RULES.positive);
   checkNumber("cosineDecay", "finalLr", finalLr, RULES.nonNegative);
@@ -29,6 +31,7 @@ export function cosineDecay(lr: number, duration: number, finalLr = 0): Schedule
 
 /** Climbs in equal steps for `duration`, and then starts on a rate or another schedule. */
 export function warmUp(duration: number, then: number | Schedule): Schedule {
+  checkArity("warmUp", arguments, 2);
   checkNumber("warmUp", "the duration", duration, RULES.count);
   if (typeof then !== "function") checkNumber("warmUp", "the rate", then, RULES.nonNegative);
   const after = typeof then === "function" ? then : () => then;

@@ -1,4 +1,4 @@
-import { checkFunction, checkNumber, RULES, show } from "../support/errors.ts";
+import { checkArity, checkFunction, checkNumber, RULES, show } from "../support/errors.ts";
 import type { Environment, Policy, Transition } from "./interface.ts";
 import { snapshot } from "./snapshot.ts";
 import { checkAction, checkSpace, isList } from "./spaces.ts";
@@ -17,6 +17,7 @@ export class Episode<State, Action> implements Iterable<Transition<State, Action
   readonly #policy: Policy<State, Action>;
 
   constructor(env: Environment<State, Action>, policy: Policy<NoInfer<State>, NoInfer<Action>>) {
+    checkArity("Episode", arguments, 2, "Set maxSteps on the environment or the policy.");
     checkEnvironment("Episode", env);
     checkParty("Episode", "policy", policy, ["action"]);
     if (policy.reset !== undefined) checkFunction("Episode", "the policy's reset", policy.reset);
@@ -82,6 +83,7 @@ export function runEpisode<State, Action>(
   policy: Policy<NoInfer<State>, NoInfer<Action>>,
   onStep?: (transition: Transition<State, Action>) => void,
 ): number {
+  checkArity("runEpisode", arguments, 3, "Set maxSteps on the environment or the policy.");
   if (onStep !== undefined) checkFunction("runEpisode", "onStep", onStep);
   const episode = new Episode(env, policy);
   for (const transition of episode) onStep?.(transition);

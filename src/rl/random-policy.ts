@@ -1,5 +1,5 @@
 import type { Random } from "../index.ts";
-import { checkNumber, checkOptions, RULES } from "../support/errors.ts";
+import { checkArity, checkNumber, checkOptions, RULES } from "../support/errors.ts";
 import type { SeededOptions } from "./interface.ts";
 import { branch, streamOf } from "./seeds.ts";
 import { type ActionSpace, checkSpace, isList, pointIn } from "./spaces.ts";
@@ -11,6 +11,7 @@ export class RandomPolicy {
   readonly #random: Random;
 
   constructor(options: SeededOptions = {}) {
+    checkArity("RandomPolicy", arguments, 1);
     checkOptions("RandomPolicy", options, ["seed", "maxSteps"]);
     this.maxSteps = checkNumber("RandomPolicy", "maxSteps", options.maxSteps ?? 0, RULES.count);
     this.#random = branch(streamOf("RandomPolicy", options.seed));
@@ -18,6 +19,7 @@ export class RandomPolicy {
 
   /** One of `actions`, whatever the reward and the state. */
   action<Action>(_reward: number, _state: unknown, actions: ActionSpace<Action>): Action {
+    checkArity("RandomPolicy.action", arguments, 3);
     checkSpace("RandomPolicy", actions);
     if (isList(actions)) return actions[this.#random.integer(actions.length)];
     return pointIn(actions, () => this.#random.uniform());

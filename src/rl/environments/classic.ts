@@ -1,5 +1,5 @@
 // The classic problems, with their usual constants.
-import { checkNumber, checkOptions, RULES, show } from "../../support/errors.ts";
+import { checkArity, checkNumber, checkOptions, RULES, show } from "../../support/errors.ts";
 import type { SeededOptions } from "../interface.ts";
 import { branch, streamOf } from "../seeds.ts";
 import { type Interval, isVector } from "../spaces.ts";
@@ -30,6 +30,7 @@ const CART_POLE: Rules<readonly number[]> = {
  */
 export class CartPole extends Simulation<readonly number[]> {
   constructor(options: SeededOptions = {}) {
+    checkArity("CartPole", arguments, 1);
     super(CART_POLE, options);
   }
 }
@@ -56,6 +57,7 @@ const PENDULUM: Rules<Interval> = {
  */
 export class Pendulum extends Simulation<Interval> {
   constructor(options: SeededOptions = {}) {
+    checkArity("Pendulum", arguments, 1);
     super(PENDULUM, options);
   }
 }
@@ -80,6 +82,7 @@ const MOUNTAIN_CAR: Rules<readonly number[]> = {
  */
 export class MountainCar extends Simulation<readonly number[]> {
   constructor(options: SeededOptions = {}) {
+    checkArity("MountainCar", arguments, 1);
     super(MOUNTAIN_CAR, options);
   }
 }
@@ -101,6 +104,7 @@ export class MultiArmedBandit extends Simulation<readonly number[]> {
   readonly means: readonly number[];
 
   constructor(options: BanditOptions = {}) {
+    checkArity("MultiArmedBandit", arguments, 1);
     const name = "MultiArmedBandit";
     checkOptions(name, options, ["seed", "maxSteps", "means", "arms"]);
     const means = Object.freeze(meansOf(name, options));

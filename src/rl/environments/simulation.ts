@@ -1,5 +1,5 @@
 import type { Random } from "../../index.ts";
-import { checkNumber, checkOptions, RULES, show } from "../../support/errors.ts";
+import { checkArity, checkNumber, checkOptions, RULES, show } from "../../support/errors.ts";
 import type { Environment, SeededOptions } from "../interface.ts";
 import { streamOf } from "../seeds.ts";
 import { type ActionSpace, checkAction, isVector } from "../spaces.ts";
@@ -43,6 +43,7 @@ export abstract class Simulation<Space extends ActionSpace<number>> implements E
 
   /** Draws a new first state, and gives it. */
   reset(): number[] {
+    checkArity(`${this.#rules.name}.reset`, arguments, 0, "Give a seed to the constructor, or a state to step().");
     this.reward = 0;
     this.state = this.#rules.start(this.#random);
     return this.state;
@@ -50,11 +51,13 @@ export abstract class Simulation<Space extends ActionSpace<number>> implements E
 
   /** The actions, which are the same in every state. */
   actions(_state?: readonly number[]): Space {
+    checkArity(this.#rules.name, arguments, 1);
     return this.#rules.actions;
   }
 
   /** The reward for an action in any given state, and the next state, which is a new array. */
   step(state: readonly number[], action: number): [reward: number, next: number[]] {
+    checkArity(this.#rules.name, arguments, 2);
     const { name, actions, advance } = this.#rules;
     if (!isVector(state) || state.length !== this.#stateLength || !state.every(Number.isFinite)) {
       throw new TypeError(
@@ -70,6 +73,7 @@ export abstract class Simulation<Space extends ActionSpace<number>> implements E
 
   /** Whether a state, by default the current one, ends the episode. */
   finished(state: readonly number[] = this.state): boolean {
+    checkArity(this.#rules.name, arguments, 1);
     return this.#rules.finished?.(state) ?? false;
   }
 }

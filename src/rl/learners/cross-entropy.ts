@@ -1,6 +1,6 @@
 // The cross-entropy method: a normal distribution over a policy's weights, moved toward the draws that did best.
 import { L2DistLoss, SGD, stack, type Tensor, tensor, zeros } from "../../index.ts";
-import { checkNumber, type NumberRule, RULES } from "../../support/errors.ts";
+import { checkArity, checkNumber, type NumberRule, RULES } from "../../support/errors.ts";
 import type { Environment } from "../interface.ts";
 import { type LearnerOptions, type LearnerResult, SEVERAL, Training } from "./training.ts";
 import { drawWeights, setWeights, spreadOf } from "./weights.ts";
@@ -38,6 +38,7 @@ export async function crossEntropyMethod<State, Action>(
   env: Environment<State, Action>,
   options: CrossEntropyMethodOptions = {},
 ): Promise<LearnerResult> {
+  checkArity("crossEntropyMethod", arguments, 2);
   const op = "crossEntropyMethod";
   const training = new Training(op, env, options, ["population", "eliteFraction", "trials"], DEFAULTS);
   const population = checkNumber(op, "population", options.population ?? 50, SEVERAL);

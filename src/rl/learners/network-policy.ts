@@ -10,7 +10,7 @@ import {
   withRandom,
   zeros,
 } from "../../index.ts";
-import { checkOptions, show } from "../../support/errors.ts";
+import { checkArity, checkOptions, show } from "../../support/errors.ts";
 import { branch, streamOf } from "../seeds.ts";
 import { type ActionSpace, checkSpace } from "../spaces.ts";
 import { featuresOf, Standardizer } from "./features.ts";
@@ -52,6 +52,7 @@ export class NetworkPolicy extends Module {
 
   /** The policy that a `stateDict()` came from, in evaluation mode. `seed` fixes its draws after `train()`. */
   static fromStateDict(state: Record<string, Tensor>, options: { seed?: number } = {}): NetworkPolicy {
+    checkArity("NetworkPolicy.fromStateDict", arguments, 2);
     const op = "NetworkPolicy.fromStateDict";
     checkOptions(op, options, ["seed"]);
     const weightOf = (layer: number): Tensor | undefined => state?.[`network.${2 * layer}.weight`];
@@ -73,11 +74,13 @@ export class NetworkPolicy extends Module {
 
   /** For states as [observations, features]: the logits of a list's actions, or an interval's means with its bounds at ±1. */
   forward(states: Tensor): Tensor {
+    checkArity("NetworkPolicy.forward", arguments, 1);
     return this.network.forward(this.standardizer.forward(states));
   }
 
   /** One of `actions` for a state. */
   action<Action>(_reward: number, state: unknown, actions: ActionSpace<Action>): Action {
+    checkArity("NetworkPolicy.action", arguments, 3, "Call eval() for the likeliest action, or train() to draw one.");
     checkSpace("NetworkPolicy", actions);
     return this.choose(featuresOf("NetworkPolicy", state), actions);
   }

@@ -1,6 +1,6 @@
 // The policy gradient: a classification or regression loss on the actions taken, scaled by how well they turned out.
 import { Adam, compile, type Tensor, tensor } from "../../index.ts";
-import { checkNumber, type NumberRule, RULES } from "../../support/errors.ts";
+import { checkArity, checkNumber, type NumberRule, RULES } from "../../support/errors.ts";
 import type { Environment } from "../interface.ts";
 import { Baseline } from "./baseline.ts";
 import { Moments } from "./features.ts";
@@ -36,6 +36,7 @@ export async function reinforce<State, Action>(
   env: Environment<State, Action>,
   options: ReinforceOptions = {},
 ): Promise<LearnerResult> {
+  checkArity("reinforce", arguments, 2);
   const training = new Training("reinforce", env, options, ["lr", "gamma", "lambda", "batchSize"], DEFAULTS);
   const read = (name: keyof ReinforceOptions, otherwise: number, rule: NumberRule): number =>
     checkNumber("reinforce", name, options[name] ?? otherwise, rule);
