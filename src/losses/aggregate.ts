@@ -111,7 +111,13 @@ export class Aggregation {
           : 'reduce: "sum" or "mean", to combine the elements of an observation';
       throw new RangeError(`${op}: perObservation needs ${fix}.`);
     }
-    if (options.divideBy !== undefined && (reduce !== "mean" || (perObservation && divideBy !== "count"))) {
+    // A wrapper that changes `reduce` in the options from `fit` did not ask for their divisor.
+    const isInherited = ON_USE in options && divideBy === "count";
+    if (
+      options.divideBy !== undefined &&
+      !isInherited &&
+      (reduce !== "mean" || (perObservation && divideBy !== "count"))
+    ) {
       throw new RangeError(
         `${op}: divideBy would have no effect, as only a mean of all elements has a choice of divisor. Leave it out, or use reduce: "mean" without perObservation.`,
       );

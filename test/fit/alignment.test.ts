@@ -41,6 +41,7 @@ const mean = (weights) => ({ reduce: "mean", weights, divideBy: "count" });
 const FUNCTIONS = {
   "a built-in loss": { loss: L2 },
   "a wrapper": { loss: (o, t, options) => L2(o, t, options) },
+  "a wrapper that keeps the values": { loss: (o, t, options) => L2(o, t, { ...options, reduce: "none" }) },
   "a loss that gives values": { loss: (o, t) => o.sub(t).square() },
   "a loss that weighs": { loss: (o, t, { weights }) => weighted(o.sub(t).square(), weights) },
   "a loss that flattens the output": { loss: (o, t) => o.reshape([o.size]).sub(t).square() },
