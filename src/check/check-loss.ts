@@ -2,11 +2,12 @@
 import { definitionOf, isLoss, type Loss } from "../losses/loss.ts";
 import type { Trait } from "../losses/traits.ts";
 import { checkArity, checkNumber, checkOptions, RULES, show } from "../support/errors.ts";
+import { counted } from "../support/words.ts";
 import { distinct, findBreaks, kinkAt } from "./breaks.ts";
 import { type Curve, curveOf, LEVEL_NAMES, type Range } from "./curve.ts";
 import { explain, type Mistake, probe, probePoints } from "./derivatives.ts";
 import { checkEdges, natureOf, shortOfOverflow } from "./overflow.ts";
-import { assertOk, brief, type CheckReport, count, describeJump, Findings, type Kink, makeReport } from "./report.ts";
+import { assertOk, brief, type CheckReport, describeJump, Findings, type Kink, makeReport } from "./report.ts";
 import { type Evidence, REFUTERS } from "./traits.ts";
 
 /** The options of `checkLoss`. */
@@ -63,7 +64,7 @@ export function checkLoss(loss: Loss, options: CheckLossOptions = {}): CheckRepo
   const notes = [
     ...(findings.unverified > findings.verified / 4 ? [`${findings.unverified} not measurable`] : []),
     ...describeDomain(curves[0]),
-    ...(traits > 0 ? [`${count(traits, "trait")} tested`] : []),
+    ...(traits > 0 ? [`${counted(traits, "trait")} tested`] : []),
     ...(missing.length > 0 ? [`no ${missing.join(" or ")} to check`] : []),
   ];
   return makeReport(String(loss), findings, nameKink, notes);

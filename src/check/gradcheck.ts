@@ -10,7 +10,7 @@ import type { Tensor } from "../tensor/tensor.ts";
 import { describeMismatch, diagnose, NO_PATTERN } from "./diagnose.ts";
 import { columnsOf, type Measured, measureJacobian } from "./jacobian.ts";
 import { assertOk, brief, type CheckReport, describeJump, Findings, type Kink, makeReport } from "./report.ts";
-import { borrowing, gradientOf, JacobianRows, type Subject, subjectOf } from "./subject.ts";
+import { borrowing, gradientOf, Readout, type Subject, subjectOf } from "./subject.ts";
 
 /** The options of `gradcheck`. */
 export interface GradcheckOptions {
@@ -85,7 +85,7 @@ function check(subject: Subject, names: readonly string[], order: number, narrow
   const findings = new Findings();
   const columns = columnsOf(subject.inputs, names);
   const y = subject.run();
-  const rows = new JacobianRows(y.size, columns.length);
+  const rows = new Readout(y.size, columns.length);
   const first = measureJacobian(subject, columns, rows, findings, narrow);
   const isConstant = first.mismatches.length === 0 && findings.unverified === 0 && !dependsOnInputs(y, subject);
   if (isConstant) throw nothingToCheck("the result does not depend on x", "Compute it from the function's argument");
@@ -101,7 +101,7 @@ function check(subject: Subject, names: readonly string[], order: number, narrow
 
   // Second derivatives are measured from the first, so they mean something only if those are right.
   if (order === 2 && findings.failures.length === 0) {
-    const pairs = new JacobianRows(columns.length, columns.length);
+    const pairs = new Readout(columns.length, columns.length);
     const second = measureJacobian(gradientOf(subject), columns, pairs, findings, narrow && gradientOf(narrow));
     record(findings, second, 2, (row) => (pairs.isFolded ? "" : ` with ${nameOf(columns[row])}`));
   }

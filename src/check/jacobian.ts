@@ -8,7 +8,7 @@ import type { Mismatch } from "./diagnose.ts";
 import { findJump, judge } from "./judge.ts";
 import type { Findings } from "./report.ts";
 import { EPSILON, type Site } from "./slope.ts";
-import { borrowing, type JacobianRows, type Subject } from "./subject.ts";
+import { borrowing, type Readout, type Subject } from "./subject.ts";
 
 /** One element of an input. */
 export interface Column {
@@ -47,7 +47,7 @@ function largestOf(values: Iterable<number>): number {
 export function measureJacobian(
   subject: Subject,
   columns: readonly Column[],
-  rows: JacobianRows,
+  rows: Readout,
   findings: Findings,
   narrow?: Subject,
 ): Measured {
@@ -92,12 +92,7 @@ export function measureJacobian(
 }
 
 /** The rows' values as one element varies. Each is computed once, and is NaN where the function refuses the element. */
-function sampler(
-  subject: Subject,
-  column: Column,
-  rows: JacobianRows,
-  middle: Float64Array,
-): (x: number) => Float64Array {
+function sampler(subject: Subject, column: Column, rows: Readout, middle: Float64Array): (x: number) => Float64Array {
   const { view, storage } = column.tensor;
   const write = (x: number): void => {
     view.set(...column.index, x);
@@ -125,7 +120,7 @@ function sampler(
  * The float64 claims, but with the float32 ones wherever those stray further than rounding explains. That is judged by
  * how far the claims move when the inputs change in their last float32 digits.
  */
-function strayClaims(wide: Subject, narrow: Subject, rows: JacobianRows, claims: Float64Array[]): Float64Array[] {
+function strayClaims(wide: Subject, narrow: Subject, rows: Readout, claims: Float64Array[]): Float64Array[] {
   const shaken = (amount: number): Float64Array[] =>
     borrowing(wide.inputs, () => {
       for (const input of wide.inputs) {

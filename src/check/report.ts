@@ -1,4 +1,5 @@
 // What a check gives back, and the words for it.
+import { counted } from "../support/words.ts";
 
 /** Something that a check found wrong. */
 export interface CheckFailure {
@@ -78,13 +79,14 @@ export function makeReport(
   notes: readonly string[] = [],
 ): CheckReport {
   const { failures, kinks, verified, unverified } = findings;
-  const summary = [`${count(verified, "derivative")} verified`, ...notes].join("; ");
+  const summary = [`${counted(verified, "derivative")} verified`, ...notes].join("; ");
   const ok = failures.length === 0;
   const lines = [
-    `${title}: ${ok ? "ok" : count(failures.length, "failure")} (${summary})`,
+    `${title}: ${ok ? "ok" : counted(failures.length, "failure")} (${summary})`,
     ...abridge(failures, MAX_LINES, ({ message }) => message),
   ];
-  if (kinks.length > 0) lines.push(`${count(kinks.length, "kink")}: ${abridge(kinks, MAX_KINKS, nameKink).join("; ")}`);
+  if (kinks.length > 0)
+    lines.push(`${counted(kinks.length, "kink")}: ${abridge(kinks, MAX_KINKS, nameKink).join("; ")}`);
   const text = { value: (): string => lines.join("\n  ") };
   return Object.defineProperties(
     { ok, failures, kinks, verified, unverified },
@@ -101,11 +103,6 @@ export function assertOk(report: CheckReport): CheckReport {
 function abridge<T>(items: readonly T[], limit: number, describe: (item: T) => string): string[] {
   const shown = items.slice(0, limit).map(describe);
   return items.length > limit ? [...shown, `and ${items.length - limit} more`] : shown;
-}
-
-/** "1 kink", "2 kinks". */
-export function count(n: number, noun: string): string {
-  return `${n} ${noun}${n === 1 ? "" : "s"}`;
 }
 
 /** A number to so many significant digits, without trailing zeros. */

@@ -50,7 +50,7 @@ const MIN_ROWS = 8;
  * The rows of the Jacobian that get checked: one per output, or where those are too many, weighted sums that
  * between them hold every output.
  */
-export class JacobianRows {
+export class Readout {
   readonly count: number;
   readonly isFolded: boolean;
   readonly #weights: Float64Array;

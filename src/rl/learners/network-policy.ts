@@ -1,15 +1,5 @@
-import {
-  compile,
-  Linear,
-  Module,
-  noGrad,
-  type Random,
-  Sequential,
-  Tanh,
-  Tensor,
-  withRandom,
-  zeros,
-} from "../../index.ts";
+import type { Random } from "../../index.ts";
+import { compile, Linear, Module, noGrad, Sequential, Tanh, Tensor, withRandom, zeros } from "../../index.ts";
 import { checkArity, checkOptions, show } from "../../support/errors.ts";
 import { branch, streamOf } from "../seeds.ts";
 import { type ActionSpace, checkSpace } from "../spaces.ts";
