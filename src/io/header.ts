@@ -1,7 +1,7 @@
 // Reads the header of a safetensors file, and checks all of it against the file before any tensor is made.
 // A file is a 64-bit length, that many bytes of JSON, and the tensors' elements end to end.
 import { type Shape, sizeOf } from "../kernels/layout.ts";
-import { isPlainObject, RULES, show } from "../support/errors.ts";
+import { isPlainObject, RULES, refusal, show } from "../support/errors.ts";
 import { showShape } from "../tensor/shapes.ts";
 import { ELEMENT_TYPES, type ElementType } from "./elements.ts";
 
@@ -39,7 +39,7 @@ const CUT_SHORT = "It was cut short: copy or download it again.";
 /** What a file holds, or an error that says what is wrong with it. */
 export function readContents(op: string, file: Uint8Array): Contents {
   const refuse: Refuse = (fault, fix = "The file is damaged: save it again.") => {
-    throw new RangeError(`${op}: ${fault}. ${fix}`);
+    throw refusal(RangeError, op, `${fault}. ${fix}`);
   };
   const start = LENGTH_BYTES + headerLength(file, refuse);
   const { [METADATA_KEY]: metadata, ...tensors } = parseHeader(file.subarray(LENGTH_BYTES, start), refuse);

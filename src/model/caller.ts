@@ -22,8 +22,3 @@ export function program(warnings: string[]): Caller {
     warn: (message) => warnings.push(message),
   };
 }
-
-/** The message of an error, without the name of the function that threw it, which the caller did not call. */
-export function reasonOf(error: unknown): string {
-  return (error as Error).message.replace(/^\w+: /, "");
-}

@@ -3,7 +3,7 @@
 import { featureNames } from "../data/features.ts";
 import { type Encoding, optionsFor } from "../data/index.ts";
 import { loadMetadata, loadTensors, saveTensors, type Tensor } from "../index.ts";
-import { reasonOf } from "./caller.ts";
+import { reasonOf } from "../support/errors.ts";
 import { LINKS, type Link } from "./links.ts";
 import { type ModelParts, outputNames, type Target } from "./parts.ts";
 import { type Layer, Predictor } from "./predictor.ts";

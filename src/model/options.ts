@@ -1,8 +1,8 @@
 // The options of a fit, and what can be said against them before a table is read.
 import type { TableOptions } from "../data/index.ts";
 import { type ClassLoss, isLoss, type Loss, parseLoss, softmaxCrossEntropy } from "../index.ts";
-import { type NumberRule, RULES, show } from "../support/errors.ts";
-import { type Caller, OptionError, reasonOf } from "./caller.ts";
+import { type NumberRule, RULES, reasonOf, show } from "../support/errors.ts";
+import { type Caller, OptionError } from "./caller.ts";
 
 /** Columns by name: an array, or a text with commas between the names. */
 export type Names = string | readonly string[];

@@ -11,6 +11,24 @@ export class MissingDerivativeError extends Error {}
 /** A user's function gave something other than a number. */
 export class NotANumberError extends TypeError {}
 
+/** What is wrong, with the name of each option written by `spell`. */
+type Reason = string | ((spell: (option: string) => string) => string);
+
+const reasons = new WeakMap<object, Reason>();
+
+/** The error "op: reason". It keeps its reason apart, for a caller whose user has not called `op`. */
+export function refusal(Kind: ErrorConstructor, op: string, reason: Reason): Error {
+  const error = new Kind(`${op}: ${typeof reason === "string" ? reason : reason(String)}`);
+  reasons.set(error, reason);
+  return error;
+}
+
+/** The reason of a `refusal`, in the caller's words for its options. Of another error, the whole message. */
+export function reasonOf(error: unknown, spell: (option: string) => string = String): string {
+  const reason = reasons.get(error as Error) ?? (error as Error).message;
+  return typeof reason === "string" ? reason : reason(spell);
+}
+
 /** Any value, briefly. */
 export function show(value: unknown): string {
   if (typeof value === "string") return JSON.stringify(value.length > 60 ? `${value.slice(0, 60)}…` : value);
@@ -131,7 +149,7 @@ export const RULES = {
 export function checkNumber(op: string, name: string, value: unknown, rule: NumberRule): number {
   if (typeof value === "number" && rule.holds(value)) return value;
   const Kind = typeof value === "number" ? RangeError : TypeError;
-  throw new Kind(`${op}: ${name} must be ${rule.text}, but got ${show(value)}.`);
+  throw refusal(Kind, op, (spell) => `${spell(name)} must be ${rule.text}, but got ${show(value)}.`);
 }
 
 /** Refuses a value that is not a function. */

@@ -8,6 +8,8 @@ import { columns, print, wrapped } from "../output/text.ts";
 const POINTS = 241;
 /** A plot starts this far inside the least output that a loss takes, where it may be infinite. */
 const MARGIN = 0.05;
+/** The catalogue's symbols for a parameter in the units of the residual. */
+const LENGTHS = ["d", "c", "ε"];
 
 const FAMILIES: Record<LossInfo["family"], string> = {
   distance: "Of the residual r = output − target",
@@ -47,9 +49,9 @@ function infoOf(name: string): LossInfo | undefined {
 }
 
 /** The value and the derivative by the output, over a range that shows the bends that its parameters put in. */
-function plots(loss: Loss, { parameters }: LossInfo): string {
-  const lengths = parameters.some(({ name }) => /^[dcε]$/.test(name)) ? String(loss).match(/\((.+)\)/) : null;
-  const reach = loss.kind === "distance" && lengths ? 3 * (Number(lengths[1]) || 1) : 3;
+function plots(loss: Loss, info: LossInfo): string {
+  const length = info.parametersOf(loss)?.find((_, i) => LENGTHS.includes(info.parameters[i].name));
+  const reach = 3 * ((loss.kind === "distance" && length) || 1);
   const [least, most] = loss.domain.output;
   const [low, high] = [Math.max(-reach, least + MARGIN), Math.min(reach, most)];
   const x = Array.from({ length: POINTS }, (_, i) => low + ((high - low) * i) / (POINTS - 1));
@@ -67,7 +69,7 @@ function explanation(text: string): string {
   if (name)
     return wrapped(`${name} is ${words}. It takes several outputs, so it has no plot. The manual gives its formula.`);
   const loss = infoOf(text)?.example ?? lossNamed(text);
-  const info = infoOf(String(loss).split("(")[0]) as LossInfo;
+  const info = listLosses().find((each) => each.parametersOf(loss)) as LossInfo;
   const traits = (wanted: boolean): string => {
     const names = Object.entries(loss.traits).flatMap(([name, holds]) => (holds === wanted ? [name] : []));
     return names.join(", ") || "none";

@@ -1,25 +1,19 @@
 // `ndgrad search`: formulas for one column of a table in the others.
-import { reasonOf } from "../../model/caller.ts";
 import { describeLeftOut, type Observations } from "../../model/observations.ts";
 import { lossNamed } from "../../model/options.ts";
-import { RULES, show } from "../../support/errors.ts";
+import { RULES, reasonOf, show } from "../../support/errors.ts";
 import { counted } from "../../support/words.ts";
 import { type SearchOptions, type SearchResult, searchExpressions } from "../../symbolic/index.ts";
 import { type Arguments, type Command, UsageError } from "../command.ts";
 import { checkOutputs, nameOf, readInput, STANDARD_INPUT, writeAtomically } from "../files.ts";
 import { columns, print, printable, warn } from "../output/text.ts";
-import { COLUMN_FLAGS, observationsOf, TABLE_FLAGS } from "../table.ts";
+import { COLUMN_FLAGS, COMMAND_LINE, observationsOf, TABLE_FLAGS } from "../table.ts";
 
 const MAX_RESULT_BYTES = 16 << 20;
 const SHOWN_DIGITS = 6;
 
 /** The exit code of a program that was ended by Ctrl-C. */
 const INTERRUPTED = 130;
-
-/** A message of `searchExpressions` in the words of the command. */
-function inFlags(error: Error): string {
-  return reasonOf(error).replace("maxSize", "--max-size").replace("warmStart", "--warm-start");
-}
 
 /** The options that the flags give. They are tried on a row of zeros, so that a mistake in them shows before any reading. */
 async function optionsOf(args: Arguments): Promise<SearchOptions> {
@@ -34,7 +28,7 @@ async function optionsOf(args: Arguments): Promise<SearchOptions> {
     seed: args.number("seed", RULES.integer) ?? 0,
   };
   await searchExpressions([[0]], [0], { ...options, iterations: 0 }).catch((error: Error) => {
-    throw new UsageError(inFlags(error));
+    throw new UsageError(reasonOf(error, COMMAND_LINE.option));
   });
   const enough = args.number("stop-below", RULES.finite);
   const stopWhen = enough === undefined ? undefined : (loss: number) => loss < enough;
@@ -112,7 +106,7 @@ export const searchCommand: Command = {
     process.once("SIGINT", abort);
     const given = { weights: data.weights, featureNames: data.features, warmStart, signal: interrupt.signal };
     const result = await searchExpressions(data.x, y, { ...options, ...given })
-      .catch((error: Error) => Promise.reject(new Error(inFlags(error))))
+      .catch((error: Error) => Promise.reject(new Error(reasonOf(error, COMMAND_LINE.option))))
       .finally(() => process.off("SIGINT", abort));
 
     const json = JSON.stringify(result);

@@ -35,6 +35,9 @@ export interface Entry extends About {
 /** The entry behind each function that makes a loss, in the order in which they are written. */
 export const entries = new Map<unknown, Entry>();
 
+/** For each loss that the catalogue made, the function that made it and the numbers that it was given. */
+export const origins = new WeakMap<Loss, { readonly create: unknown; readonly parameters: readonly number[] }>();
+
 /** The parameters of a call, checked and with their defaults filled in. */
 export function checkParameters(
   { name, parameters = [] }: About,
@@ -68,7 +71,9 @@ export function family(kind: LossKind, usual: Partial<LossTraits> = {}) {
       const text = `${entry.name}(${args.join(", ")})`;
       return made.get(text, () => {
         const { traits, kinks = {}, ...rest } = entry.define(...args);
-        return makeLoss(define(kind, entry.name, text, { ...rest, kinks, traits: { ...usual, ...traits } }));
+        const loss = makeLoss(define(kind, entry.name, text, { ...rest, kinks, traits: { ...usual, ...traits } }));
+        origins.set(loss, { create, parameters: Object.freeze(args) });
+        return loss;
       });
     };
     const example = (): Loss => create(...(entry.parameters ?? []).map((parameter) => parameter.example));

@@ -3,7 +3,7 @@ import { checkArity } from "../../support/errors.ts";
 import type { LossKind } from "../definition.ts";
 import type { Loss } from "../loss.ts";
 import * as distance from "./distance.ts";
-import { type About, entries } from "./entry.ts";
+import { type About, entries, origins } from "./entry.ts";
 import * as general from "./general.ts";
 import * as margin from "./margin.ts";
 import * as wrappers from "./wrappers.ts";
@@ -18,6 +18,8 @@ export interface LossInfo extends Omit<About, "parameters"> {
   readonly parameters: readonly { readonly name: string; readonly range: string; readonly default?: number }[];
   /** The loss with typical parameters. */
   readonly example: Loss;
+  /** The values of its parameters in a loss that it made, and undefined for any other loss. */
+  parametersOf(loss: Loss): readonly number[] | undefined;
 }
 
 /** The function that makes each loss, under each of its names. */
@@ -42,6 +44,7 @@ export function listLosses(): LossInfo[] {
     })),
     choose,
     example: example(),
+    parametersOf: (loss: Loss) => (origins.get(loss)?.create === create ? origins.get(loss)?.parameters : undefined),
   }));
   return described.sort((a, b) => order.indexOf(a.family) - order.indexOf(b.family));
 }

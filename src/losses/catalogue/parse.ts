@@ -1,7 +1,7 @@
 // From text to a loss. The text is only matched against this grammar, and never evaluated:
 //   loss = [number "*"] name ["{" (number | type) "}"] ["(" [argument {"," argument}] ")"]
 //   argument = number | loss
-import { checkArity, checkFlag, checkOptions, didYouMean, show } from "../../support/errors.ts";
+import { checkArity, checkFlag, checkOptions, didYouMean, refusal, show } from "../../support/errors.ts";
 import type { ClassLoss } from "../class-axis.ts";
 import { isLoss, type Loss } from "../loss.ts";
 import * as classes from "./classes.ts";
@@ -27,7 +27,7 @@ export function parseLoss(text: string, options: { classAxis?: boolean } = {}): 
     throw new TypeError(`parseLoss: takes text such as "HuberLoss(1.5)", but got ${show(text)}.`);
   }
   if (text.length > MAX_LENGTH) {
-    throw new RangeError(`parseLoss: the text has ${text.length} characters, and the limit is ${MAX_LENGTH}.`);
+    throw refusal(RangeError, "parseLoss", `the text has ${text.length} characters, and the limit is ${MAX_LENGTH}.`);
   }
   // `texts.map(parseLoss)` passes an index.
   const given = typeof options === "number" ? {} : options;
@@ -64,7 +64,7 @@ class Parser {
   }
 
   #call(depth: number): Loss {
-    if (depth > MAX_DEPTH) throw new RangeError(`parseLoss: losses are nested over ${MAX_DEPTH} deep.`);
+    if (depth > MAX_DEPTH) throw refusal(RangeError, "parseLoss", `losses are nested over ${MAX_DEPTH} deep.`);
     const create = this.#maker(this.#take(NAME) ?? this.#fail(depth > 1 ? "a number or a loss" : "the name of a loss"));
     const args: (Loss | number)[] = [];
     if (this.#take(/\{/y)) {
@@ -83,15 +83,21 @@ class Parser {
     const create = this.#makers.get(name);
     if (create) return create as (...args: unknown[]) => Loss;
     if (Object.keys(classes).includes(name)) {
-      throw new RangeError(
-        `parseLoss: ${name} works over a class axis, and an elementwise loss is needed here. Where either will do, ` +
+      throw refusal(
+        RangeError,
+        "parseLoss",
+        `${name} works over a class axis, and an elementwise loss is needed here. Where either will do, ` +
           "give its name alone and pass { classAxis: true }.",
       );
     }
     // People leave out the suffix, as in "huber" and "L1".
     const stems = new Map([...this.#makers.keys(), ...this.#otherNames].map((full) => [stemOf(full), full]));
     const guess = didYouMean(stemOf(name), [...stems.keys()], (stem) => show(stems.get(stem)));
-    throw new RangeError(`parseLoss: unknown loss ${show(name)}.${guess || ` Use a name such as "L2DistLoss".`}`);
+    throw refusal(
+      RangeError,
+      "parseLoss",
+      `unknown loss ${show(name)}.${guess || ` Use a name such as "L2DistLoss".`}`,
+    );
   }
 
   #number(): number | undefined {
@@ -110,8 +116,10 @@ class Parser {
 
   #fail(expected: string): never {
     const found = this.#at < this.#text.length ? show(this.#text.slice(this.#at)) : "the end";
-    throw new SyntaxError(
-      `parseLoss: expected ${expected} at character ${this.#at + 1} of ${show(this.#text)}, but found ${found}. ` +
+    throw refusal(
+      SyntaxError,
+      "parseLoss",
+      `expected ${expected} at character ${this.#at + 1} of ${show(this.#text)}, but found ${found}. ` +
         'A loss is written like "HuberLoss(1.5)".',
     );
   }

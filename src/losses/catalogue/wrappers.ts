@@ -6,7 +6,7 @@ import type { Derivatives, LossDefinition } from "../definition.ts";
 import { definitionOf, type Loss, makeLoss } from "../loss.ts";
 import type { Likelihood } from "../traits.ts";
 import { L2DistLoss } from "./distance.ts";
-import { type About, checkParameters, entries, type Parameter } from "./entry.ts";
+import { type About, checkParameters, entries, origins, type Parameter } from "./entry.ts";
 import { L1HingeLoss } from "./margin.ts";
 
 interface Wrapper extends About {
@@ -30,7 +30,11 @@ function wrapper(entry: Wrapper): (loss: Loss, parameter: number) => Loss {
     const cache = made.get(loss) ?? new Cache<Loss>(32);
     made.set(loss, cache);
     const onLogits = inner.onLogits && `${name}(${inner.onLogits}, ${parameter})`;
-    return cache.get(text, () => makeLoss({ ...inner, name, text, onLogits, ...entry.define(inner, parameter) }));
+    const wrapped = cache.get(text, () =>
+      makeLoss({ ...inner, name, text, onLogits, ...entry.define(inner, parameter) }),
+    );
+    origins.set(wrapped, { create, parameters: Object.freeze([parameter]) });
+    return wrapped;
   };
   const example = (): Loss => create(entry.around(), entry.parameters[0].example);
   entries.set(create, { ...entry, family: "wrapper", example });

@@ -17,6 +17,7 @@ import {
   checkSignal,
   type NumberRule,
   RULES,
+  refusal,
   show,
 } from "../../support/errors.ts";
 import { checkDType } from "../../tensor/shapes.ts";
@@ -174,14 +175,21 @@ export function warmTrees(settings: Settings): ExpressionTree[] {
   if (warmStart === undefined) return [];
   const lists = ["featureNames", "binaryOperators", "unaryOperators"] as const;
   if (!Array.isArray(warmStart?.front) || !lists.every((name) => Array.isArray(warmStart[name]))) {
-    throw new TypeError(`${OP}: warmStart must be the whole result of an earlier search, but got ${show(warmStart)}.`);
+    throw refusal(
+      TypeError,
+      OP,
+      (spell) => `${spell("warmStart")} must be the whole result of an earlier search, but got ${show(warmStart)}.`,
+    );
   }
   for (const name of lists) {
     const textOf = (list: readonly string[]): string =>
       JSON.stringify(name === "featureNames" ? list : list.toSorted());
     if (textOf(warmStart[name]) === textOf(settings[name])) continue;
-    throw new RangeError(
-      `${OP}: warmStart has other ${name === "featureNames" ? "features" : "operators"} than this search: its ${name} ` +
+    throw refusal(
+      RangeError,
+      OP,
+      (spell) =>
+        `${spell("warmStart")} has other ${name === "featureNames" ? "features" : "operators"} than this search: its ${name} ` +
         `are ${show(warmStart[name])}, not ${show(settings[name])}. Use the same, or start afresh.`,
     );
   }
@@ -190,6 +198,7 @@ export function warmTrees(settings: Settings): ExpressionTree[] {
     const tree = entry?.tree instanceof ExpressionTree ? entry.tree : parseTree(entry?.tree);
     if (usesOnly(tree, operators) && nodesOf(tree).every(({ feature = 0 }) => feature < featureNames.length))
       return tree;
-    throw new RangeError(`${OP}: warmStart holds ${show(String(tree))}, which uses other features or operators.`);
+    const fault = `holds ${show(String(tree))}, which uses other features or operators.`;
+    throw refusal(RangeError, OP, (spell) => `${spell("warmStart")} ${fault}`);
   });
 }

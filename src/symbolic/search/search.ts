@@ -2,7 +2,7 @@
 
 import { getThreads, parseLoss, Random, Tensor, type TensorLike, tensor } from "../../index.ts";
 import { definitionOf } from "../../losses/loss.ts";
-import { checkArity } from "../../support/errors.ts";
+import { checkArity, refusal } from "../../support/errors.ts";
 import { Pacer, Progress } from "../../support/progress.ts";
 import { checkFeatures } from "../scoring/data.ts";
 import { evaluateTree } from "../scoring/evaluate.ts";
@@ -148,9 +148,12 @@ function* firstTrees(
   const mutator = new Mutator(grammar, plan.rows, random);
   for (let tries = 0; front.findings.length === 0; tries++) {
     if (tries === FIRST_TRIES || (tries > 100 && isOver())) {
-      throw new Error(
-        `${OP}: none of ${tries} random trees within maxSize has a finite loss. Check that the loss or objective ` +
-          "accepts some small tree, or pass one that it accepts in warmStart.",
+      throw refusal(
+        Error,
+        OP,
+        (spell) =>
+          `none of ${tries} random trees within ${spell("maxSize")} has a finite loss. Check that the loss or ` +
+          `objective accepts some small tree, or pass one that it accepts in ${spell("warmStart")}.`,
       );
     }
     yield* [mutator.grow(1 + random.integer(Math.min(15, plan.rules.maxSize)))].filter(fits);

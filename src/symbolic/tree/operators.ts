@@ -3,7 +3,7 @@
 import { scalarFunction } from "../../kernels/map/js-loops.ts";
 import type { Arithmetic } from "../../kernels/scalar/arithmetic.ts";
 import { Formula } from "../../kernels/scalar/formula.ts";
-import { show } from "../../support/errors.ts";
+import { refusal, show } from "../../support/errors.ts";
 
 /** An operator applied to tensors or to scalar expressions. A unary one ignores `b`. */
 type Apply = <T extends Arithmetic<T>>(a: T, b: T) => T;
@@ -73,5 +73,9 @@ export function checkOperator(op: string, name: unknown, degree: 1 | 2): Operato
   if (known.includes(name as Operator)) return name as Operator;
   const [kind, otherKind] = degree === 1 ? ["unary", "binary"] : ["binary", "unary"];
   const hint = OPERATOR_NAMES[degree === 1 ? 2 : 1].includes(name as Operator) ? `, which is ${otherKind}` : "";
-  throw new RangeError(`${op}: unknown ${kind} operator ${show(name)}${hint}. The known ones are ${known.join(" ")}.`);
+  throw refusal(
+    RangeError,
+    op,
+    `unknown ${kind} operator ${show(name)}${hint}. The known ones are ${known.join(" ")}.`,
+  );
 }
