@@ -2,32 +2,33 @@
 import { isLabel } from "./cells.ts";
 import { quote, TableError } from "./errors.ts";
 import type { Layout } from "./layout.ts";
-import { extentOf, filled, type Row, readRows } from "./rows.ts";
-import { type Column, keyOf } from "./table.ts";
-import type { Text } from "./text.ts";
+import { extentOf, filled, type Row } from "./rows.ts";
+import { type Column, keyOf, type Note } from "./table.ts";
 
 const FOOTER_ROWS = 30;
 const TOTAL = /^(grand )?(totals?|totale|totaal|sum|summe|gesamt|gesamtsumme|average|mean)( ?:| \(.*\))?$/;
 const SUBTOTAL = /^ *sub[- ]?total\b/i;
 
 /** Every row of data, each with a cell for every column. */
-export function* readBody(text: Text, layout: Layout, notes: string[]): Generator<Row> {
+export function* readBody(rows: Iterable<Row>, layout: Layout, notes: Note[]): Generator<Row> {
   const header = layout.labels.length > 1 ? layout.header?.cells : undefined;
   // The last rows are held back until it is known that they are not a footer.
   const held: Row[] = [];
   const skipped: number[] = [];
-  for (const row of readRows(text.pieces(), layout.delimiter, layout.sample[0].line)) {
+  for (const row of rows) {
     if (header?.every((cell, j) => cell === row.cells[j]) || SUBTOTAL.test(row.cells[0])) skipped.push(row.line);
     else if (held.push(row) > FOOTER_ROWS) yield checkWidth(held.shift() as Row, layout);
   }
   if (skipped.length > 0) {
     const more = skipped.length > 1 ? `, like ${skipped.length - 1} more,` : "";
-    notes.push(`Line ${skipped[0]}${more} was skipped as a subtotal or a repeat of the header.`);
+    const text = `Line ${skipped[0]}${more} was skipped as a subtotal or a repeat of the header.`;
+    notes.push({ kind: "skipped", line: skipped[0], text });
   }
-  const footer: string[] = [];
+  const footer: Note[] = [];
   while (held.length > 1 && isFooter(held[held.length - 1], [...layout.sample, ...held], layout.labels.length)) {
     const row = held.pop() as Row;
-    footer.unshift(`Line ${row.line} was skipped as a footer or a total: ${quote(filled(row).join(" "))}.`);
+    const text = `Line ${row.line} was skipped as a footer or a total: ${quote(filled(row).join(" "))}.`;
+    footer.unshift({ kind: "skipped", line: row.line, text });
   }
   notes.push(...footer);
   for (const row of held) yield checkWidth(row, layout);
@@ -62,7 +63,7 @@ function isFooter(row: Row, others: readonly Row[], width: number): boolean {
 }
 
 /** A row of totals that has no label cannot be told from data for sure, so it is kept, with a note. */
-export function noteTotals(columns: readonly Column[], lines: Uint32Array, notes: string[]): void {
+export function noteTotals(columns: readonly Column[], lines: Uint32Array, notes: Note[]): void {
   const numbers = columns.flatMap((column) => (column.type === "number" ? [column.values] : []));
   const last = lines.length - 1;
   const isSum = (values: Float64Array) => {
@@ -70,5 +71,6 @@ export function noteTotals(columns: readonly Column[], lines: Uint32Array, notes
     return Math.abs(sum - values[last]) < 1e-6 * Math.abs(sum);
   };
   if (last < 3 || numbers.filter(isSum).length <= Math.max(1, numbers.length / 2)) return;
-  notes.push(`Line ${lines[last]} is the sum of the rows above it. If it is a total, delete it: it was read as data.`);
+  const text = `Line ${lines[last]} is the sum of the rows above it. If it is a total, delete it: it was read as data.`;
+  notes.push({ kind: "total", line: lines[last], text });
 }

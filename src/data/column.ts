@@ -1,8 +1,19 @@
 // Gathers the cells of one column as numbers or as codes, never as strings, and then decides what the column is.
+import { someOf } from "../support/errors.ts";
 import { isDate, type Mark, NO_NUMBER, type Numeral, parseNumeral } from "./cells.ts";
-import { type Advice, quote, TableError } from "./errors.ts";
+import { DateReader } from "./dates.ts";
+import { type Advice, list, quote, TableError } from "./errors.ts";
 import { groupSpellings, type Spelling, toCategories } from "./levels.ts";
-import { type Column, keyOf, TABLE_LIMITS, tidy } from "./table.ts";
+import {
+  type Column,
+  type ColumnReading,
+  type ColumnType,
+  type DateOrder,
+  keyOf,
+  type Notes,
+  TABLE_LIMITS,
+  tidy,
+} from "./table.ts";
 
 /** What holds for every column of a file. */
 export interface Conventions {
@@ -12,11 +23,13 @@ export interface Conventions {
   readonly capacity: number;
   /** The decimal mark, if it was given. */
   readonly decimal: Mark | undefined;
+  /** The order of dates, if it was given. */
+  readonly dateOrder?: DateOrder;
   /** Spellings of a missing value, as keys. */
   readonly missing: ReadonlySet<string>;
   /** Numbers that stand for a missing value. */
   readonly sentinels: readonly number[];
-  readonly notes: string[];
+  readonly notes: Notes;
 }
 
 /** Cells of one kind: the first of them, and how many there are. */
@@ -29,6 +42,8 @@ interface Tally {
 /** Labels are told apart up to this many spellings, which leaves room for stray spaces at the limit of categories. */
 const MOST_SPELLINGS = 4 * TABLE_LIMITS.categories;
 const IDENTIFIER_NAME = /(^|[ _.-])(id|ID|Id)$|[a-z]I[dD]$|^(#|[Ii]ndex|INDEX|[Rr]ow ?(id|names)?|Unnamed: 0)$/;
+
+const BARE = { mark: undefined, isAmbiguous: false, unit: "" };
 
 const total = (tallies: readonly Tally[]) => tallies.reduce((sum, { count }) => sum + count, 0);
 
@@ -47,7 +62,13 @@ function detach(text: string): string {
 export class ColumnReader {
   readonly name: string;
   readonly #conventions: Conventions;
-  readonly #type: "number" | "category" | undefined;
+  readonly #type: ColumnType | undefined;
+  /** How the column was written in an earlier table. */
+  readonly #earlier: ColumnReading | undefined;
+  /** How the column was written. It is known once the column is finished. */
+  reading: ColumnReading | undefined;
+  #dates: DateReader | undefined;
+
   #values: Float64Array | undefined;
   /** For each row, the code of its spelling, and 0 for a number or a missing value. */
   #codes: Int32Array | undefined;
@@ -60,18 +81,33 @@ export class ColumnReader {
   readonly #sure = new Map<Mark, Tally>();
   readonly #ambiguous = new Map<Mark, Tally>();
 
-  constructor(name: string, type: "number" | "category" | undefined, conventions: Conventions) {
+  constructor(name: string, type: ColumnType | undefined, conventions: Conventions, earlier?: ColumnReading) {
     this.name = name;
     this.#type = type;
     this.#conventions = conventions;
+    this.#earlier = earlier;
+    if (type === "date") this.#dates = new DateReader(name, conventions.capacity);
   }
 
-  add(cell: string, row: number, line: number): void {
+  /** Takes the next cell. `stored` is its value, if the file holds it as a number and not as text. */
+  add(cell: string, row: number, line: number, stored?: number): void {
     // Looking a cell up costs more than parsing it, so that comes first only where there has been no number.
     const known = this.#values ? undefined : this.#spellings.get(cell);
-    const numeral = known || this.#type === "category" ? undefined : parseNumeral(cell);
-    if (numeral) this.#addNumber(numeral, cell, row, line);
-    else this.#addLabel(known ?? this.#spellings.get(cell) ?? this.#newSpelling(cell, line), row);
+    if (!known && this.#type !== "category" && this.#type !== "date") {
+      const numeral = stored === undefined ? parseNumeral(cell) : { ...BARE, value: stored };
+      if (numeral) {
+        this.#addNumber(numeral, cell, row, line);
+        return;
+      }
+    }
+    const spelling = known ?? this.#spellings.get(cell) ?? this.#newSpelling(cell, line);
+    this.#addLabel(spelling, row);
+    if (this.#dates && !spelling?.isMissing) this.#addDate(spelling?.label ?? tidy(cell), row, line);
+  }
+
+  #addDate(label: string, row: number, line: number): void {
+    const isMissing = this.#conventions.missing.has(label.toLowerCase()) || NO_NUMBER.test(label);
+    if (!isMissing) this.#dates?.add(label, row, line);
   }
 
   #addNumber({ value, mark, isAmbiguous, unit }: Numeral, cell: string, row: number, line: number): void {
@@ -99,6 +135,11 @@ export class ColumnReader {
     const isMissing = this.#conventions.missing.has(keyOf(text));
     const spelling = { text, line, count: 0, code: this.#spellings.size + 1, label: tidy(text), isMissing };
     this.#spellings.set(text, spelling);
+    if (!this.#dates && !isMissing && isDate(spelling.label)) {
+      this.#dates = new DateReader(this.name, this.#conventions.capacity);
+      // Labels that came before are not dates, and the first of them is the one to report.
+      for (const other of this.#labels.slice(0, -1)) this.#addDate(other.label, 0, other.line);
+    }
     return spelling;
   }
 
@@ -138,26 +179,50 @@ export class ColumnReader {
   }
 
   /** The column as numbers. `fileMark` is the decimal mark of the rest of the file, if that shows one. */
-  toNumbers(rows: number, fileMark: (seen: Mark) => Mark | undefined, mayBeIndex: boolean): Column {
-    const { numbers, strays } = this.#census();
-    if (strays.length > 0) throw this.#notANumber(strays, numbers);
+  toNumbers(rows: number, fileMark: (seen: Mark, earlier?: Mark) => Mark | undefined, mayBeIndex: boolean): Column {
+    ColumnReader.refuseStrays([this]);
     const values = this.#values?.subarray(0, rows) ?? new Float64Array(rows).fill(Number.NaN);
-    const ownMark = this.#ownMark();
+    let decimal = this.#ownMark();
     for (const [mark, example] of this.#ambiguous) {
-      const decimal = ownMark ?? fileMark(mark);
+      decimal ??= fileMark(mark, this.#earlier?.decimal);
       if (!decimal) throw this.#ambiguity(mark, example);
       if (decimal === mark) continue;
       const code = mark.charCodeAt(0);
       for (let i = 0; i < rows; i++) if (this.#doubts?.[i] === code) values[i] = Math.round(values[i] * 1000);
+      if (this.#conventions.decimal || this.#sure.size > 0) continue;
+      const text = `${this.#where(example)} was read with ${quote(mark)} as a thousands separator.`;
+      this.#conventions.notes.push({ kind: "thousands", column: this.name, line: example.line, text });
     }
     for (const sentinel of this.#conventions.sentinels) {
       for (let i = values.indexOf(sentinel); i >= 0; i = values.indexOf(sentinel, i + 1)) values[i] = Number.NaN;
     }
-    const [unit] = this.#units.keys();
-    if (unit)
-      this.#conventions.notes.push(`The numbers of ${quote(this.name)} were read without their ${quote(unit)}.`);
+    const unit = this.#unit();
+    if (unit || decimal) this.reading = { name: this.name, ...(unit && { unit }), ...(decimal && { decimal }) };
     const isIdentifier = !this.#type && (mayBeIndex || IDENTIFIER_NAME.test(this.name)) && areDistinctIntegers(values);
     return { type: "number", name: this.name, values, isIdentifier };
+  }
+
+  #where({ text }: Tally): string {
+    return `${quote(tidy(text))} in the column ${quote(this.name)}`;
+  }
+
+  /** The one unit of its numbers, or "". */
+  #unit(): string {
+    const [[unit, example] = [""]] = this.#units;
+    const before = this.#earlier?.unit;
+    const note = (text: string) =>
+      this.#conventions.notes.push({
+        kind: "unit",
+        column: this.name,
+        text: `The numbers of ${quote(this.name)} ${text}.`,
+      });
+    if (example && unit && before && unit !== before) {
+      const problem = `${this.#where(example)} is in ${quote(unit)}, but the column was in ${quote(before)} in training.`;
+      throw new TableError(`${problem} Convert it to ${quote(before)}.`, example.line);
+    }
+    if (unit) note(`were read without their ${quote(unit)}`);
+    else if (before && example) note(`have no unit, and were taken to be in ${quote(before)}`);
+    return unit;
   }
 
   #ownMark(): Mark | undefined {
@@ -165,14 +230,20 @@ export class ColumnReader {
     const mark = this.#conventions.decimal ?? commonest;
     const odd = this.#sure.get(mark === "." ? "," : ".");
     if (!odd) return mark;
-    const where = `${quote(tidy(odd.text))} in the column ${quote(this.name)}`;
     throw new TableError(
-      `${where} is not written like a number with the decimal mark "${mark}". Correct it.`,
+      `${this.#where(odd)} is not written like a number with the decimal mark "${mark}". Correct it.`,
       odd.line,
     );
   }
 
-  #notANumber(strays: readonly Tally[], numbers: Tally | undefined): TableError {
+  /** Refuses the columns of numbers that have other cells too, all in one message. */
+  static refuseStrays(readers: readonly ColumnReader[]): void {
+    const faulty = readers.filter((reader) => reader.isNumeric && reader.#census().strays.length > 0);
+    if (faulty.length > 0) throw faulty[0].#notANumber(faulty.slice(1));
+  }
+
+  #notANumber(alike: readonly ColumnReader[]): TableError {
+    const { numbers, strays } = this.#census();
     const text = tidy(strays[0].text);
     const others = total(strays) + this.#unlisted - 1;
     const like = numbers ? ` like ${quote(tidy(numbers.text))}` : "";
@@ -184,8 +255,14 @@ export class ColumnReader {
     if (line === this.#conventions.firstLine && !/\d/.test(text)) {
       advice.push({ when: "this line is the header", option: "header", value: line });
     }
-    const problem = `${quote(text)} in the column ${quote(this.name)} is not a number${like}${more}.`;
-    return new TableError(problem, line, advice);
+    const spare = [this, ...alike].filter((reader) => !reader.#type).map(({ name }) => name);
+    if (spare.length > 0) advice.push({ when: `you can do without ${list(spare)}`, option: "ignore", value: spare });
+    const further = alike.map((reader) => {
+      const [stray] = reader.#census().strays;
+      return `${reader.#where(stray)} (line ${stray.line})`;
+    });
+    const also = further.length > 0 ? ` Nor is ${someOf(further, 40)}.` : "";
+    return new TableError(`${this.#where(strays[0])} is not a number${like}${more}.${also}`, line, advice);
   }
 
   #ambiguity(mark: Mark, { text, line }: Tally): TableError {
@@ -205,6 +282,7 @@ export class ColumnReader {
   toLabels(rows: number, isAskedFor: boolean): Column {
     const { name } = this;
     const labels = this.#labels;
+    if (this.#type === "date") return this.#toDates(rows, labels[0]?.label ?? "");
     const groups = groupSpellings(labels, isAskedFor);
     const categories = () => {
       const codes = this.#codes?.subarray(0, rows) ?? new Int32Array(rows);
@@ -220,11 +298,27 @@ export class ColumnReader {
     if (labels.length === 0) return { type: "empty", name, example: "" };
     const example = labels[0].label;
     const count = total(labels);
-    if (total(labels.filter(({ label }) => isDate(label))) > count / 2) return { type: "date", name, example };
+    if (total(labels.filter(({ label }) => isDate(label))) > count / 2) return this.#toDates(rows, example);
     const isUnique = groups.length === count && count >= (IDENTIFIER_NAME.test(name) ? 3 : 10);
     if (isUnique || groups.length > Math.max(20, count / 2)) return { type: "identifier", name, example };
     if (groups.length > TABLE_LIMITS.unaskedCategories) return { type: "text", name, example };
     return categories();
+  }
+
+  #toDates(rows: number, example: string): Column {
+    const { name } = this;
+    const { dateOrder, notes } = this.#conventions;
+    const dates = (this.#dates as DateReader).finish(
+      rows,
+      { given: dateOrder, usual: this.#earlier?.dateOrder },
+      notes,
+    );
+    if (dates instanceof TableError) {
+      if (this.#type === "date") throw dates;
+      return { type: "date", name, example, problem: dates };
+    }
+    if (dates.order) this.reading = { name, dateOrder: dates.order };
+    return { type: "date", name, example, values: dates.values };
   }
 }
 

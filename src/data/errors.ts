@@ -3,9 +3,10 @@ import { show, someOf } from "../support/errors.ts";
 
 /** An option of `readTable`, with a value that would settle a problem. */
 export type Remedy =
-  | { readonly option: "delimiter" | "decimal" | "encoding"; readonly value: string }
+  | { readonly option: "delimiter" | "decimal" | "encoding" | "dateOrder" | "sheet"; readonly value: string }
   | { readonly option: "header"; readonly value: number | false }
   | { readonly option: "missing"; readonly value: string }
+  | { readonly option: "ignore"; readonly value: string[] }
   | { readonly option: "types"; readonly column: string; readonly value: "number" | "category" };
 
 /** A remedy, and what must be true of the file for it to be the right one. */
@@ -36,6 +37,7 @@ export class TableError extends Error {
 
 function asOption(remedy: Remedy): string {
   if (remedy.option === "types") return `{ types: { ${quote(remedy.column)}: "${remedy.value}" } }`;
+  if (remedy.option === "ignore") return `{ ignore: [${remedy.value.map(quote).join(", ")}] }`;
   if (remedy.option === "missing") return `{ missing: [${quote(remedy.value)}] }`;
   return `{ ${remedy.option}: ${show(remedy.value)} }`;
 }

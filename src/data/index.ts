@@ -11,12 +11,20 @@ export {
   optionsFor,
   whyNotFeature,
 } from "./features.ts";
-export { readTable, type TableOptions } from "./read.ts";
+export { loadTable, type OpenOptions, openTable, type TableFile } from "./files/open.ts";
+export type { TableOptions } from "./options.ts";
+export { readTable } from "./read.ts";
 export {
   type CategoryColumn,
   type Column,
+  type ColumnReading,
+  type ColumnType,
+  type DateColumn,
+  type DateOrder,
+  type Note,
   type NumberColumn,
   type OtherColumn,
+  type Reading,
   TABLE_LIMITS,
   type Table,
 } from "./table.ts";

@@ -1,9 +1,10 @@
 // Where the table is in the file: its delimiter, its header, and what above the rows is not data.
 import { isDate, isLabel, isNumber } from "./cells.ts";
 import { quote, TableError } from "./errors.ts";
+import type { TableOptions } from "./options.ts";
 import { extentOf, filled, isBlank, type Row, readRows } from "./rows.ts";
-import { TABLE_LIMITS, tidy } from "./table.ts";
-import { countLines, dropLines, type Text } from "./text.ts";
+import { type Note, TABLE_LIMITS, tidy } from "./table.ts";
+import { countLines, dropLines, openText, type Text } from "./text.ts";
 
 /** The shape of a table, as its first lines show it. */
 export interface Layout {
@@ -21,32 +22,49 @@ const DELIMITERS = ["\t", ";", "|", ","];
 const NO_DELIMITER = "\x1f";
 const SAMPLE_ROWS = 200;
 
-/** Finds the delimiter and the header, where they are not given. */
-export function findLayout(
-  text: Text,
-  given: { delimiter?: string; header?: number | false },
-  notes: string[],
-): Layout {
+/** The cells of a text or of a sheet. */
+export interface Grid {
+  readonly delimiter: string;
+  /** The first line that may belong to the table. */
+  readonly firstLine: number;
+  readonly lineCount: number;
+  readonly notes: readonly Note[];
+  /** The rows from a line on. */
+  rows(firstLine: number): Iterable<Row>;
+}
+
+/** The cells of a text. Its encoding and its delimiter are found, where they are not given. */
+export function textGrid(source: string | Uint8Array, given: TableOptions): Grid {
+  const notes: Note[] = [];
+  const text = openText(source, given.encoding, notes);
   const declared = /^"?sep=([^"\n])"?[,;\t ]*\n/i.exec(headOf(text, 1))?.[1];
   const firstLine = given.header || (declared ? 2 : 1);
   const delimiter = given.delimiter ?? declared ?? chooseDelimiter(headOf(text, firstLine));
-  const rows = sampleRows(text.pieces(), delimiter, firstLine);
-  if (given.header && rows[0]?.line !== given.header) throw new TableError("There is no header here.", given.header);
+  const rows = (line: number) => readRows(text.pieces(), delimiter, line);
+  return { delimiter, firstLine, lineCount: text.lineCount, notes, rows };
+}
+
+/** Finds the header, if its line is not given. */
+export function findLayout(grid: Grid, given: number | false | undefined, notes: Note[]): Layout {
+  const { delimiter } = grid;
+  const rows = sampleOf(grid.rows(given || grid.firstLine));
+  if (given && rows[0]?.line !== given) throw new TableError("There is no header here.", given);
   if (rows.length === 0) throw new TableError("The file is empty.");
   const widest = Math.max(...rows.map(({ cells }) => extentOf(cells)));
   if (widest > TABLE_LIMITS.columns) {
     throw new TableError(`The file has ${widest} columns, more than the limit of ${TABLE_LIMITS.columns}.`);
   }
-  if (given.header === false) {
+  if (given === false) {
     const blanks = rows[0].cells.map(() => "");
     return { delimiter, labels: labelsOf(blanks, rows), header: undefined, sample: rows };
   }
 
-  const index = given.header ? 0 : findHeader(rows);
+  const index = given ? 0 : findHeader(rows);
   const header = rows[index];
-  if (index > 0) notes.push(`The header is on line ${header.line}. What is above it was skipped.`);
+  const skip = ({ line }: Row, text: string) => notes.push({ kind: "skipped", line, text });
+  if (index > 0) skip(rows[0], `The header is on line ${header.line}. What is above it was skipped.`);
   const hasUnits = isUnits(rows[index + 1], rows.slice(index + 2));
-  if (hasUnits) notes.push(`Line ${rows[index + 1].line} was skipped as a row of units or dashes.`);
+  if (hasUnits) skip(rows[index + 1], `Line ${rows[index + 1].line} was skipped as a row of units or dashes.`);
   const sample = rows.slice(index + (hasUnits ? 2 : 1));
   if (sample.length === 0) throw new TableError("There is a header, but there are no rows below it.", header.line);
   if (delimiter === NO_DELIMITER) refuseUnsplit(header, sample);
@@ -59,10 +77,10 @@ export function holdsNumbers(rows: readonly Row[], column: number): boolean {
   return cells.filter(isNumber).length > cells.filter(isLabel).length;
 }
 
-function sampleRows(pieces: Iterable<string>, delimiter: string, firstLine: number): Row[] {
+function sampleOf(all: Iterable<Row>): Row[] {
   const rows: Row[] = [];
   let cells = 0;
-  for (const row of readRows(pieces, delimiter, firstLine)) {
+  for (const row of all) {
     cells += row.cells.length;
     if (rows.push(row) === SAMPLE_ROWS || cells > 5 * TABLE_LIMITS.columns) break;
   }
@@ -89,7 +107,7 @@ function chooseDelimiter(head: string): string {
   // Neither what is within quotes nor a bad quote may count for or against a delimiter.
   const bare = head.replace(QUOTED, (_, cell) => (isNumber(cell) ? "0" : cell && "text")).replaceAll('"', "");
   const scores = DELIMITERS.map((delimiter) => {
-    const rows = sampleRows([bare], delimiter, 1);
+    const rows = sampleOf(readRows([bare], delimiter, 1));
     if (rows.length === 0) return Infinity;
     const isNamed = rows[0].cells.length === 1 && isLabel(rows[0].cells[0]);
     // One name above lines such as 1,5 is one column.

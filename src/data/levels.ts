@@ -1,6 +1,6 @@
 // From the spellings in a column to its levels.
 import { quote } from "./errors.ts";
-import { type CategoryColumn, keyOf, labelKey } from "./table.ts";
+import { type CategoryColumn, keyOf, labelKey, type Notes } from "./table.ts";
 
 /** A label as it is written, with stray spaces and all. */
 export interface Spelling {
@@ -38,15 +38,16 @@ function levelOf(group: readonly Spelling[]): string {
 }
 
 /** One level for each group. `codes` has the code of each row's spelling, or 0, and is overwritten. */
-export function toCategories(name: string, groups: Spelling[][], codes: Int32Array, notes: string[]): CategoryColumn {
+export function toCategories(name: string, groups: Spelling[][], codes: Int32Array, notes: Notes): CategoryColumn {
   const named = groups.map((group) => ({ group, level: levelOf(group) }));
   named.sort((a, b) => compare(keyOf(a.level), keyOf(b.level)) || compare(a.level, b.level));
   const indexByCode = [-1];
   for (const [index, { group, level }] of named.entries()) {
     for (const { code } of group) indexByCode[code] = index;
     const odd = group.find(({ label }) => label !== level && !isBoolean(label));
-    if (odd)
-      notes.push(`${quote(odd.label)} in the column ${quote(name)} (line ${odd.line}) was read as ${quote(level)}.`);
+    if (!odd) continue;
+    const text = `${quote(odd.label)} in the column ${quote(name)} (line ${odd.line}) was read as ${quote(level)}.`;
+    notes.push({ kind: "label", column: name, line: odd.line, text });
   }
   for (let row = 0; row < codes.length; row++) codes[row] = indexByCode[codes[row]];
   return { type: "category", name, codes, levels: named.map(({ level }) => level) };

@@ -10,6 +10,8 @@ export interface Row {
   /** The line on which it starts. */
   readonly line: number;
   readonly followsBlank: boolean;
+  /** The cells that are stored as numbers, as in a workbook, and so have no spelling to doubt. */
+  readonly numbers?: readonly (number | undefined)[];
 }
 
 const UNCLOSED = 'A quote opens a cell and is never closed. Close it, or write a quote within a cell as "".';

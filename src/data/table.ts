@@ -35,16 +35,65 @@ export interface CategoryColumn {
   readonly levels: readonly string[];
 }
 
-/** A column whose cells are not kept: dates or times, text that seldom repeats, too many categories, or nothing. */
+/** A column of dates or times. */
+export interface DateColumn {
+  readonly type: "date";
+  readonly name: string;
+  /** Its first cell that is not missing. */
+  readonly example: string;
+  /** Days since 1970-01-01, with NaN where a cell is missing. Absent if there is a `problem`. */
+  readonly values?: Float64Array;
+  /** Why it has no values, such as an order of day and month in doubt. It is thrown if `types` asks for dates. */
+  readonly problem?: TableError;
+}
+
+/** A column whose cells are not kept: text that seldom repeats, too many categories, or nothing. */
 export interface OtherColumn {
-  readonly type: "date" | "identifier" | "text" | "empty";
+  readonly type: "identifier" | "text" | "empty";
   readonly name: string;
   /** Its first cell that is not missing. */
   readonly example: string;
 }
 
 /** A column of any type. */
-export type Column = NumberColumn | CategoryColumn | OtherColumn;
+export type Column = NumberColumn | CategoryColumn | DateColumn | OtherColumn;
+
+/** A type that can be asked for. */
+export type ColumnType = "number" | "category" | "date";
+
+/** The order of day, month and year. */
+export type DateOrder = "dmy" | "mdy" | "ymd";
+
+/** How the cells of one column were written. */
+export interface ColumnReading {
+  readonly name: string;
+  /** What was dropped from each number, such as "kg". */
+  readonly unit?: string;
+  /** The decimal mark. The other mark separates thousands. */
+  readonly decimal?: "." | ",";
+  readonly dateOrder?: DateOrder;
+}
+
+/** How the cells of a table were understood. It is plain JSON, to be stored and given back as the option `like`. */
+export interface Reading {
+  /** Spellings of a missing value beyond the usual ones. */
+  readonly missing: readonly string[];
+  readonly notMissing: readonly string[];
+  /** The columns that had a unit, a decimal mark or an order of dates. */
+  readonly columns: readonly ColumnReading[];
+}
+
+/** Something that was skipped or assumed. */
+export interface Note {
+  readonly kind: "encoding" | "sheet" | "layout" | "skipped" | "total" | "unit" | "thousands" | "date" | "label";
+  /** A sentence to show the user. */
+  readonly text: string;
+  readonly column?: string;
+  readonly line?: number;
+}
+
+/** Where notes are gathered. */
+export type Notes = (Note | string)[];
 
 /** The columns of a file. */
 export class Table {
@@ -56,13 +105,25 @@ export class Table {
   readonly lines: Uint32Array;
   /** What was skipped or assumed, as sentences: a title, a row of totals, a code page. */
   readonly notes: readonly string[];
+  /** The notes, each with its kind, column and line. */
+  readonly remarks: readonly Note[];
+  /** How the cells were understood. */
+  readonly reading: Reading;
 
   /** @internal */
-  constructor(names: readonly string[], columns: readonly Column[], lines: Uint32Array, notes: readonly string[]) {
+  constructor(
+    names: readonly string[],
+    columns: readonly Column[],
+    lines: Uint32Array,
+    notes: readonly (Note | string)[],
+    reading: Reading = { missing: [], notMissing: [], columns: [] },
+  ) {
     this.names = names;
     this.columns = columns;
     this.lines = lines;
-    this.notes = notes;
+    this.remarks = notes.map((note) => (typeof note === "string" ? { kind: "layout", text: note } : note));
+    this.notes = this.remarks.map(({ text }) => text);
+    this.reading = reading;
   }
 
   /** The number of rows. */
@@ -108,7 +169,7 @@ export function labelKey(label: string): string {
 }
 
 /** The closest kind of match that finds just one column: "Body Mass" will do for "body_mass". */
-function findName(names: readonly string[], name: string): number {
+export function findName(names: readonly string[], name: string): number {
   if (typeof name !== "string") throw new TypeError(`A column is named by a string, but got ${show(name)}.`);
   if (names.includes(name)) return names.indexOf(name);
   for (const key of [tidy, keyOf, (text: string) => keyOf(text).replace(/[ _]+/g, "_")]) {

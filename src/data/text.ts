@@ -1,7 +1,7 @@
 // From bytes to text. The text is made a piece at a time, so a large file is never in memory twice.
 import { show } from "../support/errors.ts";
 import { type Advice, quote, TableError } from "./errors.ts";
-import { TABLE_LIMITS } from "./table.ts";
+import { type Note, TABLE_LIMITS } from "./table.ts";
 
 /** The text of a file, which can be gone through many times. */
 export interface Text {
@@ -25,7 +25,7 @@ const SIGNATURES = [
 ];
 
 /** Works out the encoding, and refuses what is not the text of a table. */
-export function openText(source: string | Uint8Array, encoding: string | undefined, notes: string[]): Text {
+export function openText(source: string | Uint8Array, encoding: string | undefined, notes: Note[]): Text {
   if (source.length > TABLE_LIMITS.bytes) {
     throw new TableError(`The file has ${source.length} bytes, more than the limit of ${TABLE_LIMITS.bytes}.`);
   }
@@ -88,14 +88,15 @@ function unifyLineEnds(text: string): string {
   return text.includes("\r") ? text.replace(/\r\r?\n|\r/g, "\n") : text;
 }
 
-function chooseEncoding(bytes: Uint8Array, given: string | undefined, notes: string[]): string {
+function chooseEncoding(bytes: Uint8Array, given: string | undefined, notes: Note[]): string {
   const start = String.fromCharCode(...bytes.subarray(0, 4096));
   const known = SIGNATURES.find(([signature]) => start.startsWith(signature));
   if (known) throw new TableError(`The file is ${known[1]}`);
 
   const declared = byteOrderMark(start) ?? given ?? bareUtf16(start);
   const label = declared ?? "utf-8";
-  if (given && given !== label) notes.push(`The file marks itself as ${label}, so it was not read as ${given}.`);
+  if (given && given !== label)
+    notes.push({ kind: "encoding", text: `The file marks itself as ${label}, so it was not read as ${given}.` });
   if (isValid(bytes, label)) return label;
 
   refuseOtherText(new TextDecoder(label).decode(bytes.subarray(0, 4096)));
@@ -115,7 +116,7 @@ function chooseEncoding(bytes: Uint8Array, given: string | undefined, notes: str
       { when: "the whole file is in a code page", option: "encoding", value: "windows-1252" },
     ]);
   }
-  notes.push("The file is not UTF-8, and was read as Windows-1252.");
+  notes.push({ kind: "encoding", text: "The file is not UTF-8, and was read as Windows-1252." });
   return "windows-1252";
 }
 

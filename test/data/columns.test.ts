@@ -122,7 +122,7 @@ describe("labels", () => {
     "2024-01",
     "9:30",
   ])("%s is a date", (example) => {
-    expect(read([example, example])).toEqual({ type: "date", name: "x", example });
+    expect(read([example, example])).toMatchObject({ type: "date", name: "x", example });
   });
 
   test("identifiers and hundreds of labels are categories only when asked for", () => {

@@ -1,0 +1,64 @@
+// Any kind of file that holds a table: text, gzip or a workbook.
+import { checkArity, checkOptions, show } from "../../support/errors.ts";
+import { TableError } from "../errors.ts";
+import { type Grid, textGrid } from "../layout.ts";
+import { checkSource, checkTableOptions, OPTION_NAMES, type TableOptions } from "../options.ts";
+import { namesIn, readGrid } from "../read.ts";
+import type { Table } from "../table.ts";
+import { gunzip, isGzip } from "./gzip.ts";
+
+/** Which part of a file holds the table. */
+export interface OpenOptions {
+  /** The name of a workbook's sheet (default: the first that is not empty). */
+  sheet?: string;
+}
+
+/** A file that is unpacked, and can be read many times. */
+export interface TableFile {
+  /** The names of the columns, from the first rows alone. */
+  names(options?: TableOptions): string[];
+  /** What `readTable` gives. */
+  read(options?: TableOptions): Table;
+}
+
+/** Unpacks text, gzip or a workbook (.xlsx), which are told apart by their first bytes. */
+export async function openTable(
+  source: string | Uint8Array | ArrayBuffer,
+  options: OpenOptions = {},
+): Promise<TableFile> {
+  checkArity("openTable", arguments, 2);
+  checkOptions("openTable", options, ["sheet"]);
+  return open("openTable", source, options.sheet);
+}
+
+/** `readTable` for any kind of file: text, gzip or a workbook (.xlsx). */
+export async function loadTable(
+  source: string | Uint8Array | ArrayBuffer,
+  options: TableOptions & OpenOptions = {},
+): Promise<Table> {
+  checkArity("loadTable", arguments, 2);
+  checkOptions("loadTable", options, [...OPTION_NAMES, "sheet"]);
+  const { sheet, ...rest } = options;
+  checkTableOptions("loadTable", rest);
+  return (await open("loadTable", source, sheet)).read(rest);
+}
+
+async function open(op: string, source: unknown, sheet: string | undefined): Promise<TableFile> {
+  if (sheet !== undefined && typeof sheet !== "string") {
+    throw new TypeError(`${op}: sheet must be the name of a sheet, but got ${show(sheet)}.`);
+  }
+  let content = checkSource(op, source);
+  if (typeof content !== "string" && isGzip(content)) content = await gunzip(content);
+  if (sheet !== undefined) throw new TableError(`There is no sheet ${show(sheet)}: the file is not a workbook.`);
+  return fileOf((options) => textGrid(content, options));
+}
+
+function fileOf(gridFor: (options: TableOptions) => Grid): TableFile {
+  const method =
+    <T>(op: string, use: (grid: Grid, options: TableOptions) => T) =>
+    (options: TableOptions = {}): T => {
+      checkTableOptions(op, options);
+      return use(gridFor(options), options);
+    };
+  return { names: method("names", namesIn), read: method("read", readGrid) };
+}
