@@ -2,7 +2,10 @@
 import ndarray, { type NdArray } from "ndarray";
 import ops from "ndarray-ops";
 import { allocate, dtypeOf, type FloatArray } from "./dtype.ts";
-import { collapse, dense, isDense, type Layout, sizeOf, type View, viewOf } from "./layout.ts";
+import { collapse, dense, isDense, type Layout, sizeOf, type View, viewOf, walk } from "./layout.ts";
+
+/** A row of this many adjacent elements is worth a call of `set`. */
+const MIN_RUN = 256;
 
 /** A scijs `ndarray` over some data. */
 export function toNdarray(data: FloatArray, { shape, stride, offset }: Layout): NdArray<FloatArray> {
@@ -17,7 +20,10 @@ export function copy(target: View, source: View): void {
     target.data.set(runOf(source, size), target.offset);
   } else {
     const [to, from] = collapse([target, source], 1);
-    ops.assign(toNdarray(target.data, to), toNdarray(source.data, from));
+    const last = to.shape.length - 1;
+    if (to.shape[last] >= MIN_RUN && to.stride[last] === 1 && from.stride[last] === 1) {
+      walk([to, from], last, ([at, start]) => target.data.set(source.data.subarray(start, start + to.shape[last]), at));
+    } else ops.assign(toNdarray(target.data, to), toNdarray(source.data, from));
   }
 }
 

@@ -2,7 +2,7 @@
 import type { DType, FloatArray } from "../dtype.ts";
 import type { Layout } from "../layout.ts";
 import type { Kernel } from "../wasm/kernel.ts";
-import type { Product } from "./sizes.ts";
+import type { Sizes } from "./sizes.ts";
 
 /** A row-major matrix as BLAS takes it: maybe transposed, with `leading` elements from one stored row to the next. */
 export interface BlasMatrix {
@@ -12,8 +12,6 @@ export interface BlasMatrix {
 
 /** C = A·B on arrays that start with their matrices. */
 export type Multiply = (a: FloatArray, b: FloatArray, c: FloatArray) => void;
-
-type Sizes = Omit<Product, "batch">;
 
 /** Gives the native product for operands of these sizes and layouts. */
 export type Gemm = (sizes: Sizes, a: BlasMatrix, b: BlasMatrix) => Multiply;

@@ -12,7 +12,7 @@ export const TILE_ROWS = 4;
 /** The bytes in a row of a panel: two vectors. Eight sums and their operands then fill x86's sixteen registers. */
 export const PANEL_BYTES = 32;
 
-/** The kernel's arguments, in order. Addresses and strides are in bytes. */
+/** The kernel's arguments, in order. Addresses and strides are in bytes. Each panel has `moreRows` than the last. */
 export const PRODUCT_ARGUMENTS = [
   "a",
   "aTile",
@@ -22,8 +22,10 @@ export const PRODUCT_ARGUMENTS = [
   "bPanel",
   "bStep",
   "c",
+  "cPanel",
   "cRow",
   "rows",
+  "moreRows",
   "panels",
   "steps",
   "accumulate",
@@ -32,16 +34,16 @@ export const PRODUCT_ARGUMENTS = [
 /** The values of the kernel's arguments. */
 export type ProductArguments<T = number> = Record<(typeof PRODUCT_ARGUMENTS)[number], T>;
 
-/** The kernel for C = A·B, or C += A·B, over panels that are `width` columns wide. */
-export function productKernel(dtype: DType, width: number): Kernel {
-  return kernel(`product ${dtype} ${width}`, (assembler) => writeProduct(assembler, new Simd(assembler, dtype), width));
+/** The kernel for C = A·B or, with `accumulate`, for C ± A·B, over panels that are `width` columns wide. */
+export function productKernel(dtype: DType, width: number, combine: "add" | "sub"): Kernel {
+  const write = (assembler: Assembler): Code => writeProduct(assembler, new Simd(assembler, dtype), width, combine);
+  return kernel(`product ${dtype} ${width} ${combine}`, write);
 }
 
-function writeProduct(assembler: Assembler, simd: Simd, width: number): Code {
+function writeProduct(assembler: Assembler, simd: Simd, width: number, combine: "add" | "sub"): Code {
   const entries = PRODUCT_ARGUMENTS.map((name) => [name, assembler.argument()]);
-  const { a, aTile, aRow, aStep, b, bPanel, bStep, c, cRow, rows, panels, steps, accumulate } = Object.fromEntries(
-    entries,
-  ) as ProductArguments<Local>;
+  const { a, aTile, aRow, aStep, b, bPanel, bStep, c, cPanel, cRow, rows, moreRows, panels, steps, accumulate } =
+    Object.fromEntries(entries) as ProductArguments<Local>;
   const integers = (length: number): Local[] => Array.from({ length }, () => assembler.local(TYPE.i32));
   const vectors = (): Local[] =>
     Array.from({ length: Math.ceil(width / simd.lanes) }, () => assembler.local(TYPE.v128));
@@ -84,7 +86,7 @@ function writeProduct(assembler: Assembler, simd: Simd, width: number): Code {
     cAt.map((pointer, r) => pointer.set(i32.add(c.get, i32.mul(i32.add(row.get, rowInTile(r)), cRow.get)))),
     when(
       accumulate.get,
-      eachSum((sum, r, v) => sum.set(simd.op("add", sum.get, simd.load(cAt[r].get, 16 * v)))),
+      eachSum((sum, r, v) => sum.set(simd.op(combine, simd.load(cAt[r].get, 16 * v), sum.get))),
     ),
     eachSum(store),
   ];
@@ -92,7 +94,8 @@ function writeProduct(assembler: Assembler, simd: Simd, width: number): Code {
     tile.set(a.get),
     count(row, rows.get, TILE_ROWS, oneTile, advance(tile, aTile.get)),
     advance(b, bPanel.get),
-    advance(c, i32.of(PANEL_BYTES)),
+    advance(c, cPanel.get),
+    advance(rows, moreRows.get),
   ]);
 }
 

@@ -4,9 +4,10 @@ import { BYTES } from "../dtype.ts";
 import { dense, type Layout, sizeOf } from "../layout.ts";
 import { taskCount } from "../map/lower.ts";
 import type { Task } from "../wasm/schedule.ts";
+import { bundle, eachMatrix } from "./batch.ts";
 import { BLAS_ARGUMENTS, type BlasArguments, type BlasMatrix, getBlas, isLarge } from "./blas.ts";
-import { bundle, cutIntoBands, type Epilogue, hasTooFewRows, withEpilogue } from "./lower.ts";
-import { eachMatrix, type Product } from "./sizes.ts";
+import { cutIntoBands, type Epilogue, hasTooFewRows, withEpilogue } from "./lower.ts";
+import type { Product } from "./sizes.ts";
 
 /** Every band packs the other operand again, so there are few: one, two from this much work on, and four from that. */
 const [WORK_FOR_TWO, WORK_FOR_FOUR] = [1 << 22, 1 << 24];

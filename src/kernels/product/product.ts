@@ -1,30 +1,16 @@
-import { Cache } from "../cache.ts";
 import { copy } from "../copy.ts";
 import type { DType, FloatArray } from "../dtype.ts";
-import { dense, type Layout, pickAxes, type Shape, sizeOf, type View, viewOf } from "../layout.ts";
+import { dense, type Layout, type Shape, sizeOf, type View, viewOf } from "../layout.ts";
 import type { Operation } from "../operation.ts";
-import { Arena, getHeap, type Heap, TILE_BYTES } from "../wasm/heap.ts";
-import { surviveWorkers } from "../wasm/pool.ts";
-import { type Phase, Schedule } from "../wasm/schedule.ts";
+import { heapFor, type Lowered, runInHeap } from "../resident.ts";
+import type { Arena, Heap } from "../wasm/heap.ts";
+import type { Phase } from "../wasm/schedule.ts";
+import { eachMatrix } from "./batch.ts";
 import { blasOperands, getBlas } from "./blas.ts";
+import { chunkOf, chunksOf, sumChunks } from "./chunks.ts";
 import { type Epilogue, lowerProduct } from "./lower.ts";
 import { lowerBlas } from "./lower-blas.ts";
-import { eachMatrix, type Product } from "./sizes.ts";
-
-/** Below this many multiplications, a JavaScript loop is done before the copies would be. */
-const MIN_SIMD_WORK = 2048;
-
-/** The calls of an eager product, and where in the heap they expect each operand. */
-interface Prepared {
-  /** Each input's axes in the order they have in memory. A copy keeps it, so a transposed matrix is one block too. */
-  readonly orders: readonly number[][];
-  readonly copies: readonly Layout[];
-  readonly result: number;
-  readonly schedule: Schedule;
-  readonly top: number;
-}
-
-const prepared = new Cache<Prepared>(64);
+import type { Product } from "./sizes.ts";
 
 /** A product as an operation. Inputs are broadcast over the leading axes. */
 export class ProductOperation implements Operation, Product {
@@ -54,8 +40,8 @@ export class ProductOperation implements Operation, Product {
       );
       return;
     }
-    const heap = c.length * this.steps >= MIN_SIMD_WORK ? getHeap() : null;
-    if (heap) this.#runInHeap(heap, [a, b], c);
+    const heap = heapFor(c.length * this.steps);
+    if (heap) this.#runInChunks(heap, a, b, c);
     else this.#loop(a, b, c);
   }
 
@@ -84,33 +70,25 @@ export class ProductOperation implements Operation, Product {
     });
   }
 
-  #runInHeap(heap: Heap, inputs: readonly View[], c: FloatArray): void {
-    const { dtype } = this;
-    let key: string = dtype;
-    for (const { shape, stride } of inputs) key += ` ${shape} ${stride}`;
-    const { orders, copies, result, schedule, top } = prepared.get(key, () => this.#prepare(heap, inputs));
-    heap.reserve(top, this.name);
-    heap.owner = undefined;
-    for (let i = 0; i < 2; i++)
-      copy(viewOf(heap.arrays[dtype], copies[i]), viewOf(inputs[i].data, pickAxes(inputs[i], orders[i])));
-    schedule.load();
-    surviveWorkers(() => schedule.run());
-    c.set(heap.arrays[dtype].subarray(result, result + c.length));
-  }
-
-  #prepare(heap: Heap, inputs: readonly Layout[]): Prepared {
-    const arena = new Arena(TILE_BYTES);
-    const orders = inputs.map(({ stride }) =>
-      stride.map((_, axis) => axis).sort((i, j) => Math.abs(stride[j]) - Math.abs(stride[i])),
-    );
-    const copies = inputs.map((input, i) =>
-      dense(pickAxes(input, orders[i]).shape, arena.take(sizeOf(input.shape), this.dtype)),
-    );
-    const restored = orders.map((order) => order.map((_, axis) => order.indexOf(axis)));
-    const [a, b] = copies.map((layout, i) => pickAxes(layout, restored[i]));
-    const result = arena.take(sizeOf(this.shapes[0]), this.dtype);
-    heap.reserve(arena.top, this.name);
-    const schedule = new Schedule(heap, lowerProduct(this, a, b, result, arena), arena);
-    return { orders, copies, result, schedule, top: arena.top };
+  /** Cuts the longest of the three axes, if it is very long. */
+  #runInChunks(heap: Heap, a: View, b: View, c: FloatArray): void {
+    const { name, dtype, batch, rows, steps, columns } = this;
+    const multiply = (left: View, right: View): FloatArray => {
+      const [m, k] = left.shape.slice(-2);
+      const part = new ProductOperation(dtype, batch, m, k, right.shape[right.shape.length - 1]);
+      const lower: Lowered["lower"] = ([x, y], [z], scratch) => lowerProduct(part, x, y, z, scratch);
+      return runInHeap(heap, { name, dtype, shapes: part.shapes, lower }, [left, right]);
+    };
+    const longest = Math.max(rows, steps, columns);
+    const chunks = chunksOf(longest, rows + steps + columns - longest);
+    if (chunks.length === 1) c.set(multiply(a, b));
+    else if (longest === steps) sumChunks(chunks, c, (chunk) => multiply(chunkOf(a, -1, chunk), chunkOf(b, -2, chunk)));
+    else {
+      for (const chunk of chunks) {
+        const result = longest === rows ? multiply(chunkOf(a, -2, chunk), b) : multiply(a, chunkOf(b, -1, chunk));
+        const target = chunkOf(viewOf(c, dense(this.shapes[0])), longest === rows ? -2 : -1, chunk);
+        copy(target, viewOf(result, dense(target.shape)));
+      }
+    }
   }
 }

@@ -61,6 +61,11 @@ export function countOn(counter: Local, end: Code, step: number, ...body: Code[]
   return [0x03, 0x40, body, advance(counter, i32.of(step)), again, 0x0b];
 }
 
+/** Runs the body `times` times, which may be none, with `counter` counting from 0. */
+export function repeat(counter: Local, times: Code, ...body: Code[]): Code {
+  return when(times, count(counter, times, 1, body));
+}
+
 /** A function being written. Its one parameter is the address of its arguments, which are 32-bit integers. */
 export class Assembler {
   /** The address of the arguments. */

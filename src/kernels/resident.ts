@@ -1,0 +1,76 @@
+// A lowered operation on JavaScript's arrays: its operands are copied into the heap whole, and its results out.
+import { Cache } from "./cache.ts";
+import { copy } from "./copy.ts";
+import type { FloatArray } from "./dtype.ts";
+import { broadcast, dense, type Layout, pickAxes, sizeOf, type View, viewOf } from "./layout.ts";
+import type { Operation } from "./operation.ts";
+import { Arena, getHeap, type Heap, TILE_BYTES } from "./wasm/heap.ts";
+import { surviveWorkers } from "./wasm/pool.ts";
+import { type Phase, Schedule } from "./wasm/schedule.ts";
+
+/** An operation with one result, whose lowering takes every layout. */
+export interface Lowered extends Pick<Operation, "name" | "dtype" | "shapes"> {
+  lower(inputs: readonly Layout[], outputs: readonly number[], scratch: Arena): Phase[];
+}
+
+/** The calls of an operation, and where in the heap they expect each operand. */
+interface Prepared {
+  /** Each input's distinct elements, with its axes in the order they have in memory, and the copy's layout. */
+  readonly copies: readonly { from: Layout; to: Layout }[];
+  readonly result: number;
+  readonly schedule: Schedule;
+  readonly top: number;
+}
+
+/** Below this many multiplications, a JavaScript loop is done before the copies would be. */
+const MIN_SIMD_WORK = 2048;
+
+const prepared = new Cache<Prepared>(64);
+
+/** The heap, if there is one and so many multiplications are worth it. */
+export function heapFor(work: number): Heap | null {
+  return work >= MIN_SIMD_WORK ? getHeap() : null;
+}
+
+/** Gives the result where it lies in the heap. `variant` tells apart operations of one name on equal layouts. */
+export function runInHeap(heap: Heap, operation: Lowered, inputs: readonly View[], variant = ""): FloatArray {
+  const { name, dtype, shapes } = operation;
+  let key = `${name} ${variant} ${dtype} ${shapes[0]}`;
+  for (const { shape, stride } of inputs) key += ` ${shape} ${stride}`;
+  const { copies, result, schedule, top } = prepared.get(key, () => prepare(heap, operation, inputs));
+  heap.reserve(top, name);
+  heap.owner = undefined;
+  copies.forEach(({ from: { shape, stride }, to }, i) => {
+    copy(viewOf(heap.arrays[dtype], to), { data: inputs[i].data, shape, stride, offset: inputs[i].offset });
+  });
+  schedule.load();
+  surviveWorkers(() => schedule.run());
+  return heap.arrays[dtype].subarray(result, result + sizeOf(shapes[0]));
+}
+
+function prepare(heap: Heap, operation: Lowered, inputs: readonly Layout[]): Prepared {
+  const { name, dtype, shapes } = operation;
+  const arena = new Arena(TILE_BYTES);
+  const copies = inputs.map(({ shape, stride }) => {
+    // A copy keeps the order of the axes, so a transposed matrix is one block too.
+    const order = stride.map((_, axis) => axis).sort((i, j) => Math.abs(stride[j]) - Math.abs(stride[i]));
+    const from = pickAxes(
+      { shape: shape.map((length, axis) => (stride[axis] ? length : 1)), stride, offset: 0 },
+      order,
+    );
+    const to = dense(from.shape, arena.take(sizeOf(from.shape), dtype));
+    const placed = pickAxes(
+      to,
+      order.map((_, axis) => order.indexOf(axis)),
+    );
+    return { from, to, placed: sizeOf(to.shape) < sizeOf(shape) ? broadcast(placed, shape) : placed };
+  });
+  const result = arena.take(sizeOf(shapes[0]), dtype);
+  heap.reserve(arena.top, name);
+  const phases = operation.lower(
+    copies.map(({ placed }) => placed),
+    [result],
+    arena,
+  );
+  return { copies, result, schedule: new Schedule(heap, phases, arena), top: arena.top };
+}
