@@ -58,6 +58,22 @@ describe.each(MODES)("%s", (_, run) => {
       [900, 300, 1, "transposed", "dense"],
     ])("%d × %d × %d, %s by %s", check);
 
+    test.each([
+      [128, 32, 16, 32],
+      [50, 5, 600, 11],
+      [5, 60, 70, 40],
+    ])("a batch of %d products of %d × %d × %d", (count, rows, steps, columns) => {
+      const a = randn([count, rows, steps], { dtype });
+      const lefts = a.toArray();
+      for (const b of [
+        randn([count, steps, columns], { dtype }),
+        randn([count, columns, steps], { dtype }).transpose(),
+      ]) {
+        const expected = b.toArray().map((right, i) => naiveProduct(lefts[i], right));
+        expectClose(run(() => a.matmul(b))(), expected, 0, dtype === "float32" ? 1e-3 : 1e-12);
+      }
+    });
+
     test("batches broadcast", () => {
       const [a, b] = [randn([7, 1, 21, 40], { dtype }), randn([9, 13, 40], { dtype }).transpose()];
       const expected = a.toArray().map(([left]) => b.toArray().map((right) => naiveProduct(left, right)));

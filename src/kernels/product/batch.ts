@@ -40,11 +40,13 @@ export function eachMatrix(
   layouts: readonly Layout[],
   visit: (offsets: readonly number[]) => void,
 ): void {
-  walk(
-    layouts.map((layout) => starts(batch, layout)),
-    batch.length,
-    visit,
-  );
+  if (batch.length === 0) visit(layouts.map(({ offset }) => offset));
+  else
+    walk(
+      layouts.map((layout) => starts(batch, layout)),
+      batch.length,
+      visit,
+    );
 }
 
 /** The phases for a batch, from those for one matrix of each layout, which take `work` multiplications. */
@@ -71,12 +73,12 @@ export function lowerEach(
   return [hands.map(([at, length]) => inTurn(all.slice(at, at + length)).flat(2))];
 }
 
-/** The tasks for a batch of small matrices, with one call for each evenly spaced run of them, given by its `starts`. */
+/** The tasks for a batch of small matrices, with the calls for each evenly spaced run of them, given by its `starts`. */
 export function lowerRuns(
   batch: Shape,
   layouts: readonly Layout[],
   work: number,
-  call: (runs: Layout[]) => Call,
+  call: (runs: Layout[]) => Call | Call[],
 ): Task[] {
   const merged = collapse(
     layouts.map((layout) => starts(batch, layout)),
@@ -86,7 +88,7 @@ export function lowerRuns(
   const sorted = merged.map((layout) => pickAxes(layout, longestLast));
   const last = longestLast.length - 1;
   return cut(sorted[0].shape, Math.ceil(sizeOf(batch) / taskCount(sizeOf(batch) * work))).map((box) => {
-    const calls: Call[] = [];
+    const calls: (Call | Call[])[] = [];
     walk(
       sorted.map((layout) => crop(layout, box)),
       last,
@@ -98,6 +100,6 @@ export function lowerRuns(
         );
       },
     );
-    return calls;
+    return calls.flat();
   });
 }

@@ -14,6 +14,12 @@ const BLOCK_ELEMENTS = 1 << 15;
 /** What becomes of C: A·B, C + A·B or C − A·B. */
 export type Update = "set" | "add" | "subtract";
 
+/** The sizes of a product, or of a run of `matrices` with the given strides from one A, B and C to the next. */
+export interface Block extends Sizes {
+  readonly matrices?: number;
+  readonly next?: readonly number[];
+}
+
 /** Whether a slab with this stride would not stay in the first-level cache: it has too many lines, or they share sets. */
 export function strainsCache(strideBytes: number, steps: number): boolean {
   return Math.abs(strideBytes) > 4 * PANEL_BYTES && (steps > SLAB_STEPS / 2 || strideBytes % 256 === 0);
@@ -23,8 +29,8 @@ export function strainsCache(strideBytes: number, steps: number): boolean {
  * The calls that update C with A·B. The columns of a panel of B or C lie side by side. With `upperOnly`, C is square, and
  * each panel ends at the diagonal.
  */
-export function blockCalls(sizes: Sizes, a: Panels, b: Panels, c: Panels, update: Update, upperOnly = false): Call[] {
-  const { dtype, columns } = sizes;
+export function blockCalls(sizes: Block, a: Panels, b: Panels, c: Panels, update: Update, upperOnly = false): Call[] {
+  const { dtype, columns, matrices = 1, next = [0, 0, 0] } = sizes;
   const [bytes, { width }] = [BYTES[dtype], b];
   const [wholePanels, spare] = [Math.floor(columns / width), columns % width];
   const blockRows = columns > width && !upperOnly ? BLOCK_ELEMENTS / Math.min(sizes.steps, SLAB_STEPS) : sizes.rows;
@@ -50,6 +56,10 @@ export function blockCalls(sizes: Sizes, a: Panels, b: Panels, c: Panels, update
           panels,
           steps,
           accumulate: step > 0 || update !== "set" ? 1 : 0,
+          matrices,
+          aNext: bytes * next[0],
+          bNext: bytes * next[1],
+          cNext: bytes * next[2],
         };
         const kernel = productKernel(dtype, panelWidth, update === "subtract" ? "sub" : "add");
         calls.push({ kernel, args: PRODUCT_ARGUMENTS.map((name) => args[name]) });

@@ -29,6 +29,10 @@ export const PRODUCT_ARGUMENTS = [
   "panels",
   "steps",
   "accumulate",
+  "matrices",
+  "aNext",
+  "bNext",
+  "cNext",
 ] as const;
 
 /** The values of the kernel's arguments. */
@@ -42,12 +46,12 @@ export function productKernel(dtype: DType, width: number, combine: "add" | "sub
 
 function writeProduct(assembler: Assembler, simd: Simd, width: number, combine: "add" | "sub"): Code {
   const entries = PRODUCT_ARGUMENTS.map((name) => [name, assembler.argument()]);
-  const { a, aTile, aRow, aStep, b, bPanel, bStep, c, cPanel, cRow, rows, moreRows, panels, steps, accumulate } =
-    Object.fromEntries(entries) as ProductArguments<Local>;
+  const args = Object.fromEntries(entries) as ProductArguments<Local>;
+  const { a, aTile, aRow, aStep, b, bPanel, bStep, c, cPanel, cRow, rows, moreRows, panels, steps, accumulate } = args;
   const integers = (length: number): Local[] => Array.from({ length }, () => assembler.local(TYPE.i32));
   const vectors = (): Local[] =>
     Array.from({ length: Math.ceil(width / simd.lanes) }, () => assembler.local(TYPE.v128));
-  const [panel, row, step, tile, bAt] = integers(5);
+  const [matrix, panel, row, step, tile, bAt] = integers(6);
   const [aAt, cAt] = [integers(TILE_ROWS), integers(TILE_ROWS)];
   const sums = aAt.map(vectors);
   const [bRow, element] = [vectors(), assembler.local(TYPE.v128)];
@@ -90,12 +94,18 @@ function writeProduct(assembler: Assembler, simd: Simd, width: number, combine: 
     ),
     eachSum(store),
   ];
-  return count(panel, panels.get, 1, [
+  const oneMatrix = count(panel, panels.get, 1, [
     tile.set(a.get),
     count(row, rows.get, TILE_ROWS, oneTile, advance(tile, aTile.get)),
     advance(b, bPanel.get),
     advance(c, cPanel.get),
     advance(rows, moreRows.get),
+  ]);
+  return count(matrix, args.matrices.get, 1, [
+    oneMatrix,
+    advance(a, args.aNext.get),
+    advance(b, i32.sub(args.bNext.get, i32.mul(panels.get, bPanel.get))),
+    advance(c, i32.sub(args.cNext.get, i32.mul(panels.get, cPanel.get))),
   ]);
 }
 

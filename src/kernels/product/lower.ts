@@ -3,11 +3,11 @@
 // cores' caches costs more than making it.
 import { BYTES } from "../dtype.ts";
 import { type Box, dense, type Layout, sizeOf } from "../layout.ts";
-import { lowerMap, type Mapping, taskCount } from "../map/lower.ts";
+import { lowerMap, type Mapping, mapCall, taskCount } from "../map/lower.ts";
 import { Formula, IDENTITY } from "../scalar/formula.ts";
 import type { Arena } from "../wasm/heap.ts";
 import type { Call, Task } from "../wasm/schedule.ts";
-import { bundle, eachMatrix, ranges } from "./batch.ts";
+import { bundle, eachMatrix, lowerRuns, ranges } from "./batch.ts";
 import { blockCalls, SLAB_STEPS, strainsCache } from "./block.ts";
 import { TILE_ROWS } from "./kernel.ts";
 import { COPY_COST, from, inPlace, type Panels, packed, panelWidth, transfer } from "./panels.ts";
@@ -20,6 +20,9 @@ export type Epilogue = (boxes?: readonly Box[]) => [Task[], Task[], Task[]];
 const REUSE_TO_PACK = 64;
 /** The least rows or columns in a band: a cache line of float32. */
 const BAND = 16;
+
+/** A batch of products of up to this many multiplications each is dealt out in runs, a call to each run. */
+const MAX_SMALL_WORK = 1 << 17;
 
 const PRODUCT = new Formula(2, (a, b) => a.mul(b));
 
@@ -37,6 +40,8 @@ export function lowerProduct(
 ): Task[][] {
   const { dtype, batch, rows, steps, columns } = product;
   if (rows === 1 || columns === 1) return [...lowerAsSum(product, a, b, c, scratch), ...(epilogue?.() ?? [])];
+  if (sizeOf(batch) > 1 && rows * steps * columns <= MAX_SMALL_WORK)
+    return [lowerSmall(product, a, b, c, scratch), ...(epilogue?.() ?? [])];
 
   const [aRow, aStep] = a.stride.slice(-2);
   const [bStep, bColumn] = b.stride.slice(-2);
@@ -106,6 +111,30 @@ export function lowerProduct(
     phases.push(...lowerMap(sum, [dense(shape, target)], [c], scratch));
   }
   return [...phases, ...(epilogue?.() ?? [])];
+}
+
+/** A batch of small products. Each operand fits a cache as it lies, so B is copied only if its rows have gaps. */
+function lowerSmall(product: Product, a: Layout, b: Layout, c: number, scratch: Arena): Task[] {
+  const { dtype, batch, rows, steps, columns } = product;
+  const [[aRow, aStep], [bStep, bColumn]] = [a.stride.slice(-2), b.stride.slice(-2)];
+  const width = panelWidth(dtype);
+  return lowerRuns(batch, [a, b, dense([...batch, rows, columns], c)], rows * steps * columns, (runs) => {
+    const [matrices] = runs[0].shape;
+    const [aNext, bNext, cNext] = runs.map(({ stride }) => stride[0]);
+    const shape = [bNext === 0 ? 1 : matrices, steps, columns];
+    const source = { shape, stride: [bNext, bStep, bColumn], offset: runs[1].offset };
+    const right = bColumn === 1 ? source : dense(shape, scratch.take(sizeOf(shape), dtype));
+    return [
+      ...(right === source ? [] : [mapCall(IDENTITY, dtype, [source, right])]),
+      ...blockCalls(
+        { dtype, rows, steps, columns, matrices, next: [aNext, bNext && right.stride[0], cNext] },
+        inPlace(runs[0].offset, TILE_ROWS, aRow, aStep),
+        inPlace(right.offset, width, 1, right.stride[1]),
+        inPlace(runs[2].offset, width, 1, columns),
+        "set",
+      ),
+    ];
+  });
 }
 
 /** The phases in which each task goes on to run the epilogue on its band. */
