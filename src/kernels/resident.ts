@@ -8,7 +8,7 @@ import { Arena, getHeap, type Heap, TILE_BYTES } from "./wasm/heap.ts";
 import { surviveWorkers } from "./wasm/pool.ts";
 import { type Phase, Schedule } from "./wasm/schedule.ts";
 
-/** An operation with one result, whose lowering takes every layout. */
+/** An operation whose lowering takes every layout. */
 export interface Lowered extends Pick<Operation, "name" | "dtype" | "shapes"> {
   lower(inputs: readonly Layout[], outputs: readonly number[], scratch: Arena): Phase[];
 }
@@ -17,7 +17,7 @@ export interface Lowered extends Pick<Operation, "name" | "dtype" | "shapes"> {
 interface Prepared {
   /** Each input's distinct elements, with its axes in the order they have in memory, and the copy's layout. */
   readonly copies: readonly { from: Layout; to: Layout }[];
-  readonly result: number;
+  readonly results: readonly number[];
   readonly schedule: Schedule;
   readonly top: number;
 }
@@ -32,20 +32,22 @@ export function heapFor(work: number): Heap | null {
   return work >= MIN_SIMD_WORK ? getHeap() : null;
 }
 
-/** Gives the result where it lies in the heap. `variant` tells apart operations of one name on equal layouts. */
-export function runInHeap(heap: Heap, operation: Lowered, inputs: readonly View[], variant = ""): FloatArray {
+/** Gives the results where they lie in the heap. `variant` tells apart operations of one name on equal layouts. */
+export function runInHeap(heap: Heap, operation: Lowered, inputs: readonly View[], variant = ""): FloatArray[] {
   const { name, dtype, shapes } = operation;
-  let key = `${name} ${variant} ${dtype} ${shapes[0]}`;
+  let key = `${name} ${variant} ${dtype} ${shapes.join(" ")}`;
   for (const { shape, stride } of inputs) key += ` ${shape} ${stride}`;
-  const { copies, result, schedule, top } = prepared.get(key, () => prepare(heap, operation, inputs));
+  const { copies, results, schedule, top } = prepared.get(key, () => prepare(heap, operation, inputs));
   heap.reserve(top, name);
   heap.owner = undefined;
-  copies.forEach(({ from: { shape, stride }, to }, i) => {
-    copy(viewOf(heap.arrays[dtype], to), { data: inputs[i].data, shape, stride, offset: inputs[i].offset });
+  surviveWorkers(() => {
+    copies.forEach(({ from: { shape, stride }, to }, i) => {
+      copy(viewOf(heap.arrays[dtype], to), { data: inputs[i].data, shape, stride, offset: inputs[i].offset });
+    });
+    schedule.load();
+    schedule.run();
   });
-  schedule.load();
-  surviveWorkers(() => schedule.run());
-  return heap.arrays[dtype].subarray(result, result + sizeOf(shapes[0]));
+  return results.map((offset, j) => heap.arrays[dtype].subarray(offset, offset + sizeOf(shapes[j])));
 }
 
 function prepare(heap: Heap, operation: Lowered, inputs: readonly Layout[]): Prepared {
@@ -65,12 +67,12 @@ function prepare(heap: Heap, operation: Lowered, inputs: readonly Layout[]): Pre
     );
     return { from, to, placed: sizeOf(to.shape) < sizeOf(shape) ? broadcast(placed, shape) : placed };
   });
-  const result = arena.take(sizeOf(shapes[0]), dtype);
+  const results = shapes.map((shape) => arena.take(sizeOf(shape), dtype));
   heap.reserve(arena.top, name);
   const phases = operation.lower(
     copies.map(({ placed }) => placed),
-    [result],
+    results,
     arena,
   );
-  return { copies, result, schedule: new Schedule(heap, phases, arena), top: arena.top };
+  return { copies, results, schedule: new Schedule(heap, phases, arena), top: arena.top };
 }

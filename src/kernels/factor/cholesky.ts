@@ -40,7 +40,7 @@ export class CholeskyOperation implements Operation {
 
   run(inputs: readonly View[], [l]: readonly FloatArray[]): void {
     const heap = heapFor((l.length * this.n) / 6);
-    if (heap) l.set(runInHeap(heap, this, inputs));
+    if (heap) l.set(runInHeap(heap, this, inputs)[0]);
     else this.#loop(inputs[0], l);
   }
 

@@ -2,10 +2,10 @@
 // alone: by halving the triangle, which leaves all but its diagonal blocks to the product kernel (Gustavson, "Recursion
 // leads to automatic variable blocking for dense linear-algebra algorithms", 1997).
 import type { DType, FloatArray } from "../dtype.ts";
-import { collapse, crop, dense, type Layout, type Shape, sizeOf, type View } from "../layout.ts";
+import { crop, dense, type Layout, type Shape, sizeOf, type View } from "../layout.ts";
 import { taskCount } from "../map/lower.ts";
 import type { Operation } from "../operation.ts";
-import { bundle, eachMatrix, lowerEach, lowerRuns, matrixAt, ranges, starts } from "../product/batch.ts";
+import { bundle, eachMatrix, lowerEach, lowerRuns, ranges } from "../product/batch.ts";
 import { blockCalls } from "../product/block.ts";
 import { TILE_ROWS } from "../product/kernel.ts";
 import { COPY_COST, from, type Panels, packed, panelsOf, panelWidth, tilesOf, transfer } from "../product/panels.ts";
@@ -61,7 +61,7 @@ export class TriangularSolveOperation implements Operation {
 
   run(inputs: readonly View[], [x]: readonly FloatArray[]): void {
     const heap = heapFor((x.length * this.n) / 2);
-    if (heap) x.set(runInHeap(heap, this, inputs, `${this.upper} ${this.unitDiagonal}`));
+    if (heap) x.set(runInHeap(heap, this, inputs, `${this.upper} ${this.unitDiagonal}`)[0]);
     else this.#loop(inputs, x);
   }
 
@@ -70,19 +70,6 @@ export class TriangularSolveOperation implements Operation {
     if (sizeOf(this.shapes[0]) === 0) return [];
     const layouts = this.#asLower(inputs, output);
     const work = n * n * columns;
-    const [tStarts, ...vectorStarts] = collapse(
-      layouts.map((layout) => starts(batch, layout)),
-      1,
-    );
-    if (columns === 1 && tStarts.stride.length === 1 && tStarts.stride[0] === 0 && sizeOf(batch) > 1) {
-      // Many vectors for one triangle are the columns of one system.
-      const [b, x] = vectorStarts.map(({ shape, stride, offset }, i) => ({
-        shape: [n, shape[0]],
-        stride: [layouts[i + 1].stride.at(-2) as number, stride[0]],
-        offset,
-      }));
-      return this.#lowerBlocked([matrixAt(layouts[0], tStarts.offset), b, x], scratch);
-    }
     if (work > MAX_UNBLOCKED_WORK)
       return lowerEach(batch, layouts, work / 2, scratch, (...args) => this.#lowerBlocked(...args));
     const tasks = lowerRuns(batch, layouts, COPY_COST * work, (runs) => {

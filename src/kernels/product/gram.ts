@@ -37,7 +37,7 @@ export class GramOperation implements Operation {
     }
     sumChunks(chunksOf(rows, columns), output, (chunk) => {
       const parts = inputs.map((input, i) => chunkOf(input, i === 0 ? -2 : -1, chunk));
-      return runInHeap(heap, new GramOperation(dtype, batch, chunk[1], columns), parts);
+      return runInHeap(heap, new GramOperation(dtype, batch, chunk[1], columns), parts)[0];
     });
   }
 

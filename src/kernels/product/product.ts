@@ -77,7 +77,7 @@ export class ProductOperation implements Operation, Product {
       const [m, k] = left.shape.slice(-2);
       const part = new ProductOperation(dtype, batch, m, k, right.shape[right.shape.length - 1]);
       const lower: Lowered["lower"] = ([x, y], [z], scratch) => lowerProduct(part, x, y, z, scratch);
-      return runInHeap(heap, { name, dtype, shapes: part.shapes, lower }, [left, right]);
+      return runInHeap(heap, { name, dtype, shapes: part.shapes, lower }, [left, right])[0];
     };
     const longest = Math.max(rows, steps, columns);
     const chunks = chunksOf(longest, rows + steps + columns - longest);
