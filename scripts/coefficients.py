@@ -1,6 +1,6 @@
 """Prints src/kernels/scalar/coefficients.ts: the shortest Chebyshev fits that are exact to each type. Needs mpmath."""
 
-from mpmath import atan, atanh, chebyfit, cos, erfc, exp, expm1, log, mp, mpf, pi, sin, sqrt
+from mpmath import atan, atanh, chebyfit, cos, erf, erfc, exp, expm1, log, mp, mpf, pi, sin, sqrt
 
 mp.dps = 60
 ZERO = mpf(10) ** -15  # the quotients below are 0/0 at 0 itself
@@ -26,6 +26,7 @@ FITS = [
     ("COS", "cos r = 1 − r²/2 + r⁴·P(r²) for |r| ≤ π/4", lambda z: (cos(sqrt(z)) - 1 + z / 2) / z**2,
      [ZERO, pi**2 / 16], 0.55),
     ("ATAN", "atan x = x + x³·P(x²) for |x| ≤ 1", lambda z: (atan(sqrt(z)) / sqrt(z) - 1) / z, [ZERO, 1], 1.3),
+    ("ERF", "erf x = x·P(x²) for |x| ≤ 1", lambda z: erf(sqrt(z)) / sqrt(z), [ZERO**2, 1], 1.2),
     ("NORMAL_TAIL", "Φ(−x) = exp(−x²/2)·t·P(2t − 1) with t = 4/(4 + x), for 0 ≤ x ≤ 40", normal_tail,
      [mpf(-9) / 11, 1], 10),
 ]

@@ -27,6 +27,7 @@ OPS = [
     unary("cos", torch.cos, lo=-7, hi=7),
     unary("atan", torch.atan),
     unary("tanh", torch.tanh, at=[0, -30, 30]),
+    unary("erf", from_mpmath(mp.erf), at=[0, 1, -1], tails=[1e-20, -5.3, 9.7]),
     unary("sigmoid", from_mpmath(lambda x: 1 / (1 + mp.exp(-x))), at=[0], tails=[-300, -40]),
     unary("relu", torch.relu, at=[0]),
     unary("softplus", from_mpmath(lambda x: mp.log1p(mp.exp(x))), at=[0], tails=[-300, -40, 40]),

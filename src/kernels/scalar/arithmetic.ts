@@ -97,6 +97,10 @@ export abstract class Arithmetic<T> {
   tanh(): T {
     return this.apply("tanh");
   }
+  /** The error function. */
+  erf(): T {
+    return this.apply("erf");
+  }
   /** 1 / (1 + e⁻ˣ). */
   sigmoid(): T {
     return this.apply("sigmoid");

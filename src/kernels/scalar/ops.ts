@@ -1,7 +1,7 @@
 // The table of elementwise ops. An entry gives an op's value in JavaScript and in SIMD, and its derivatives.
 import type { Instruction } from "../wasm/simd.ts";
 import { machine, maskOf, select, truth } from "./bits.ts";
-import { NORMAL_TAIL } from "./coefficients.ts";
+import { ERF, NORMAL_TAIL } from "./coefficients.ts";
 import { plus } from "./derivative.ts";
 import { CONSTANT, call, defineOps, type Expr, lift, type ScalarOp, scale, where } from "./expr.ts";
 import * as simd from "./vector-math.ts";
@@ -130,6 +130,24 @@ const normalCdf: ScalarOp = {
   cost: 60,
 };
 
+const special = {
+  erf: {
+    body: ([x], type) => {
+      const far = call(normalCdf, x.mul(Math.SQRT2)).mul(2).sub(1);
+      return where(x.abs().lt(1), x.mul(simd.polynomial(x.square(), ERF[type])), far);
+    },
+    partials: [
+      (x) =>
+        x
+          .square()
+          .neg()
+          .exp()
+          .mul(2 / Math.sqrt(Math.PI)),
+    ],
+    cost: 85,
+  },
+} satisfies Record<string, ScalarOp>;
+
 const activations = {
   relu: { body: ([x]) => x.maximum(0), partials: [(_, y) => where(y.le(0), 0, 1)] },
   sigmoid: {
@@ -186,10 +204,21 @@ const logic = {
 } satisfies Record<string, ScalarOp>;
 
 /** The name of an op in the table. */
-export type OpName = keyof typeof arithmetic | keyof typeof elementary | keyof typeof activations | keyof typeof logic;
+export type OpName =
+  | keyof typeof arithmetic
+  | keyof typeof elementary
+  | keyof typeof special
+  | keyof typeof activations
+  | keyof typeof logic;
 
 /** Every elementwise op, by name. */
-export const OPS: Record<OpName, ScalarOp> = defineOps({ ...arithmetic, ...elementary, ...activations, ...logic });
+export const OPS: Record<OpName, ScalarOp> = defineOps({
+  ...arithmetic,
+  ...elementary,
+  ...special,
+  ...activations,
+  ...logic,
+});
 
 function comparison(instruction: Instruction, evaluate: (a: number, b: number) => number): ScalarOp {
   return { evaluate, vector: ([a, b]) => truth(machine(instruction, a, b)) };
