@@ -72,6 +72,11 @@ GENERAL = {
     "CrossEntropyLoss": (lambda o, t: -t * log(o) - (1 - t) * log(1 - o), [[]], [0, 1, 0.3, 1e-200]),
     "FocalLoss": (focal, [[0], [0.5], [2]], [0, 1, 0.5]),
     "PoissonLoss": (lambda o, t: exp(o) - t * o, [[]], [0, 1, 1e6]),
+    "NegativeBinomialLoss": (
+        lambda o, t, r: (t + r) * log(1 + exp(o) / r) - t * o,
+        [[0.05], [2.5], [1e9]],
+        [0, 1, 17, 1e6],
+    ),
     "GammaLoss": (lambda o, t: o + t * exp(-o), [[]], [1, 1e-300, 1e300, 3]),
     "TweedieLoss": (
         lambda o, t, p: exp((2 - p) * o) / (2 - p) - t * exp((1 - p) * o) / (1 - p),

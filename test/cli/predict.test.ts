@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { GELU, Linear, loadMetadata, loadTensors, Sequential, saveTensors, tensor } from "ndgrad";
 import { expect, test } from "vitest";
 import { expectClose, fixture } from "../support.ts";
-import { BILL, expectRefusal, file, ndgrad, output, PENGUINS, ROOT, read, records } from "./support.ts";
+import { BILL, expectRefusal, file, ndgrad, output, PENGUINS, ROOT, read, records, table } from "./support.ts";
 
 /** Written byte by byte from docs/model.md. Every later version of ndgrad must read it. */
 const KEPT = join(ROOT, "test/fixtures/model-v1.safetensors");
@@ -22,6 +22,19 @@ test.each([
   for (const row of records(read(file("losses.csv")))) {
     for (const name of targets.split(",")) expect(predicted[row.line - 2][name]).toBe(row[`${name}_predicted`]);
   }
+});
+
+test("a loss with a log link predicts means, not their logarithms", async () => {
+  // With one coefficient per group, the likeliest mean of each is its sample mean.
+  const counts = [0, 3, 12, 1, 40, 7, 95, 18];
+  const path = table("counts.csv", "group,count", 8, (i) => `${i < 4 ? "a" : "b"},${counts[i]}`);
+  await output("fit", path, "--target", "count", "--loss", "NegativeBinomialLoss(2)", "--save", MODEL);
+  const predicted = records(await output("predict", MODEL, file("groups.csv", "group\na\nb\n")));
+  expectClose(
+    predicted.map(({ count }) => Number(count)),
+    [4, 40],
+    1e-8,
+  );
 });
 
 test("the kept model of version 1 predicts, by name and with a row for each row", async () => {

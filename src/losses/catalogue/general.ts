@@ -10,6 +10,7 @@ import { encodeLabels, type LabelFunction } from "./labels.ts";
 const byBoth = family("general");
 
 const PROBABILITY_TARGET = { target: INTERVALS.probability, typicalTargets: [1, 0, 0.25] };
+const COUNT_TARGET = { target: INTERVALS.nonNegative, typicalTargets: [2, 0, 17] };
 
 const oneMinus = (x: Expr): Expr => lift(1).sub(x);
 
@@ -111,11 +112,43 @@ export const PoissonLoss = byBoth({
     deriv: (o, t) => nearZero(o, (expm1) => expm1.sub(t.sub(1)), o.exp().sub(t)),
     deriv2: (o) => o.exp(),
     byTarget: (o) => o.neg(),
-    domain: { target: INTERVALS.nonNegative, typicalTargets: [2, 0, 17] },
+    domain: COUNT_TARGET,
     link: "log",
     likelihood: { dispersion: "fixed", factor: 1 },
     traits: { strictlyConvex: true },
   }),
+});
+
+/** The negative log-likelihood of a count of mean μ = eᵒ and variance μ + μ²/r, less terms in t and r alone. */
+export const NegativeBinomialLoss = byBoth({
+  name: "NegativeBinomialLoss",
+  parameters: [{ name: "r", rule: RULES.positive, example: 2 }],
+  formula: "(t + r)·ln(1 + eᵒ/r) − t·o",
+  choose:
+    "For counts that vary more than Poisson's: the variance is μ + μ²/r. The output is the logarithm of the mean μ.",
+  define: (r: number) => {
+    const logit = (o: Expr): Expr => o.sub(Math.log(r));
+    const perCount = (o: Expr): Expr =>
+      where(logit(o).lt(0), logit(o).softplus().sub(o), logit(o).neg().softplus().sub(Math.log(r)));
+    return {
+      value: (o, t) =>
+        logit(o)
+          .softplus()
+          .mul(r)
+          .add(scale(t, perCount(o))),
+      deriv: (o, t) => {
+        const damping = logit(o).neg().sigmoid();
+        const far = logit(o).sigmoid().mul(r).sub(t.mul(damping));
+        return nearZero(o, (expm1) => expm1.sub(t.sub(1)).mul(damping), far);
+      },
+      deriv2: (o, t) => t.add(r).mul(sigmoidSlope(logit(o))),
+      byTarget: perCount,
+      domain: COUNT_TARGET,
+      link: "log",
+      likelihood: { dispersion: "fixed", factor: 1 },
+      traits: { strictlyConvex: true, lipschitz: true },
+    };
+  },
 });
 
 /** The negative log-likelihood of a gamma variable whose mean is eᵒ, less terms in t alone. */
