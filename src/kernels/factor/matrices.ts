@@ -6,6 +6,7 @@ import type { Operation } from "../operation.ts";
 import { GramOperation } from "../product/gram.ts";
 import { ProductOperation } from "../product/product.ts";
 import { CholeskyOperation } from "./cholesky.ts";
+import { qrOperation } from "./qr.ts";
 import { type Triangle, TriangularSolveOperation } from "./triangular.ts";
 
 /** An array as a row-major matrix, or by default as a column. */
@@ -18,7 +19,8 @@ export function transposed(a: View): View {
   return viewOf(a.data, pickAxes(a, [1, 0]));
 }
 
-function resultsOf(operation: Operation, inputs: readonly View[]): View[] {
+/** The results of an operation. */
+export function resultsOf(operation: Operation, inputs: readonly View[]): View[] {
   const { name, dtype, shapes } = operation;
   const outputs = shapes.map((shape) => allocate(name, dtype, shape));
   operation.run(inputs, outputs);
@@ -51,4 +53,12 @@ export function solveTriangular(t: View, b: View, triangle?: Triangle): View {
 /** The X with L·Lᵀ·X = B. */
 export function solveCholesky(l: View, b: View): View {
   return solveTriangular(transposed(l), solveTriangular(l, b), { upper: true });
+}
+
+/**
+ * The R of A = Q·R, by Householder reflections and without forming Q. For least squares, append b to A as one more
+ * column: that column of R is then Qᵀ·b, and ends in the norm of the residual, up to its sign.
+ */
+export function triangularFactor(a: View): View {
+  return resultsOf(qrOperation(dtypeOf(a.data), [], a.shape[0], a.shape[1], false), [a])[0];
 }

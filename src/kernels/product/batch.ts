@@ -49,6 +49,28 @@ export function eachMatrix(
     );
 }
 
+/** The matrix of each layout, for every index of the batch. */
+export function matricesOf(batch: Shape, layouts: readonly Layout[]): Layout[][] {
+  const all: Layout[][] = [];
+  eachMatrix(batch, layouts, (offsets) => all.push(layouts.map((layout, i) => matrixAt(layout, offsets[i]))));
+  return all;
+}
+
+/** The phases of steps that follow each other, and so can all use the same scratch space. */
+export function inTurn<Step, P>(
+  steps: readonly Step[],
+  scratch: Arena,
+  lower: (step: Step, scratch: Arena) => P[],
+): P[] {
+  const start = scratch.top;
+  return steps.flatMap((step) => {
+    const own = new Arena(start);
+    const phases = lower(step, own);
+    scratch.top = Math.max(scratch.top, own.top);
+    return phases;
+  });
+}
+
 /** The phases for a batch, from those for one matrix of each layout, which take `work` multiplications. */
 export function lowerEach(
   batch: Shape,
@@ -57,20 +79,10 @@ export function lowerEach(
   scratch: Arena,
   lower: (matrices: Layout[], scratch: Arena) => Task[][],
 ): Task[][] {
-  const all: Layout[][] = [];
-  eachMatrix(batch, layouts, (offsets) => all.push(layouts.map((layout, i) => matrixAt(layout, offsets[i]))));
-  const inTurn = (some: Layout[][]): Task[][] => {
-    const start = scratch.top;
-    return some.flatMap((matrices) => {
-      const own = new Arena(start);
-      const phases = lower(matrices, own);
-      scratch.top = Math.max(scratch.top, own.top);
-      return phases;
-    });
-  };
-  if (all.length < MIN_MATRICES_TO_DEAL) return inTurn(all);
+  const all = matricesOf(batch, layouts);
+  if (all.length < MIN_MATRICES_TO_DEAL) return inTurn(all, scratch, lower);
   const hands = ranges(0, all.length, all.length / taskCount(all.length * work));
-  return [hands.map(([at, length]) => inTurn(all.slice(at, at + length)).flat(2))];
+  return [hands.map(([at, length]) => inTurn(all.slice(at, at + length), scratch, lower).flat(2))];
 }
 
 /** The tasks for a batch of small matrices, with the calls for each evenly spaced run of them, given by its `starts`. */
