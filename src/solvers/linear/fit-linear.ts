@@ -10,6 +10,7 @@ import { concat } from "../../tensor/ops/indexing.ts";
 import { showShape } from "../../tensor/shapes.ts";
 import type { Tensor } from "../../tensor/tensor.ts";
 import { addScaled, dot } from "../algebra.ts";
+import { type LinearMethods, withInference } from "../inference/linear.ts";
 import { isBounded, lossOption } from "../loss-shape.ts";
 import { asData, Observations, place } from "../observations.ts";
 import {
@@ -41,7 +42,7 @@ export interface FitLinearOptions extends SolverOptions<Iteration & { readonly t
 }
 
 /** A fitted linear model. Its tensors are float64. */
-export interface LinearFit extends Verdict {
+export interface LinearFit extends Verdict, LinearMethods {
   /** Shape [features, targets]. */
   readonly coef: Tensor;
   /** Shape [targets]; zeros if the model has none. */
@@ -101,7 +102,9 @@ export function fitLinear(x: TensorLike, y: TensorLike, options: FitLinearOption
   });
   if (performance.now() - began >= QUIET_MILLISECONDS) progress.update(1, () => "done");
   progress.finish();
-  return assemble(fits, loss, features, targets, observations.weights);
+  const { weights } = observations;
+  const fit = assemble(fits, loss, features, targets, weights);
+  return withInference(fit, { x: features, y: targets, loss, hasIntercept, l2, weights });
 }
 
 /** x as a matrix, and y as it is. */
@@ -156,7 +159,7 @@ function fitTarget(
   return { coef, intercept, history, verdict: verdict ?? OUT_OF_ITERATIONS };
 }
 
-function assemble(fits: readonly TargetFit[], loss: Loss, x: Tensor, y: Tensor, weights?: Tensor): LinearFit {
+function assemble(fits: readonly TargetFit[], loss: Loss, x: Tensor, y: Tensor, weights?: Tensor) {
   const [rows, features] = x.shape;
   const isVector = y.shape.length === 1;
   const byTarget = Float64Array.from(fits.flatMap((fit) => [...fit.coef]));
@@ -178,7 +181,7 @@ function assemble(fits: readonly TargetFit[], loss: Loss, x: Tensor, y: Tensor, 
   return { coef, intercept, losses, loss: history[iterations - 1], history, iterations, ...verdict, predict };
 }
 
-/** Made apart from the fit, so that a model does not keep its training data alive. */
+/** Made apart from the fit, so that it does not keep its training data alive. */
 function predictor(coef: Tensor, intercept: Tensor, loss: Loss, isVector: boolean): LinearFit["predict"] {
   const [features] = coef.shape;
   return function predict(given) {

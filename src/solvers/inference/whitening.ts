@@ -1,0 +1,93 @@
+// Coordinates in which the Hessian of a fit is the identity. There its inverse costs nothing and loses no digit.
+import { eye, zeros } from "../../tensor/create.ts";
+import { wrap } from "../../tensor/execute.ts";
+import { where } from "../../tensor/ops/elementwise.ts";
+import { concat } from "../../tensor/ops/indexing.ts";
+import type { Tensor } from "../../tensor/tensor.ts";
+import { addScaled, dot, norm, rescale } from "../algebra.ts";
+import { asVector, cholesky, diagonal, gram, numbers, solveLower, triangularFactor } from "./factor.ts";
+
+/** The outputs of a model to first order in its parameters, and the penalty on these. */
+export interface Design {
+  /** Shape [observations, parameters]. */
+  readonly rows: Tensor;
+  /** The diagonal of the penalty's Hessian. */
+  readonly penalty: Tensor;
+  /** For each column, how much rounding its elements took on before they were centred. */
+  readonly rounding?: Tensor;
+}
+
+/** The T with Tᵀ·H·T = I, so that T·Tᵀ inverts H on the directions that the data determine. */
+export interface Whitening {
+  /** Shape [parameters, rank]. */
+  readonly transform: Tensor;
+  /** Shape [parameters, directions]: changes of the parameters about which nothing is known. */
+  readonly blind: Tensor;
+  /** For each parameter, the root of H's diagonal entry. */
+  readonly lengths: Tensor;
+}
+
+/** The normal equations lose the square of the largest entry of T, for columns of length 1. */
+const WELL_CONDITIONED = 300;
+/** A column is a combination of the others if less than this share of it is left beside them. */
+const DEPENDENT = 1e-12;
+/** A smaller share of a blind direction is rounding. */
+const NEGLIGIBLE = 1e-7;
+
+/** For H = rowsᵀ·diag(curvatures)·rows + penalty. If that is not positive, no direction is determined. */
+export function whiten(design: Design, curvatures: Tensor): Whitening {
+  const positive = whitenPositive(design, curvatures.relu());
+  if (curvatures.min().item() >= 0) return positive;
+  const { transform, lengths } = positive;
+  const hessian = eye(transform.shape[1]).add(gram(design.rows.matmul(transform), curvatures.minimum(0)));
+  const inverse = solveLower(cholesky(hessian));
+  if (Number.isFinite(inverse.sum().item())) return { ...positive, transform: transform.matmul(inverse.transpose()) };
+  return { transform: zeros([lengths.size, 0]), blind: eye(lengths.size), lengths };
+}
+
+function whitenPositive({ rows, penalty, rounding }: Design, curvatures: Tensor): Whitening {
+  const { size } = penalty;
+  const hessian = gram(rows, curvatures).add(diagonal(penalty));
+  const roots = hessian.mul(eye(size)).sum(0).sqrt();
+  const lengths = where(roots.gt(0), roots, 1);
+  const down = lengths.unsqueeze(1);
+  const errors = (rounding ?? zeros([size])).mul(curvatures.sum().sqrt()).div(lengths).add(DEPENDENT);
+  const quick = solveLower(cholesky(hessian.div(lengths).div(down))).transpose();
+  if (size === 0 || quick.abs().max().item() < Math.min(WELL_CONDITIONED, 1 / errors.sum().item())) {
+    return { transform: quick.div(down), blind: zeros([size, 0]), lengths };
+  }
+  const root = concat([rows.mul(curvatures.sqrt().unsqueeze(1)), diagonal(penalty.sqrt())], 0).div(lengths);
+  const [transform, blind] = revealRank(triangularFactor(root), numbers(errors));
+  return { transform: transform.div(down), blind: blind.div(down), lengths };
+}
+
+/** Modified Gram–Schmidt on a small matrix: the combinations of its columns that are orthonormal, and those that are 0. */
+function revealRank(factor: Tensor, errors: Float64Array): Tensor[] {
+  const [height, size] = factor.shape;
+  const columns = numbers(factor.transpose());
+  const kept: { column: Float64Array; recipe: Float64Array }[] = [];
+  const vanishing: Float64Array[] = [];
+  for (let j = 0; j < size; j++) {
+    const column = columns.subarray(j * height, (j + 1) * height);
+    const recipe = new Float64Array(size).fill(1, j, j + 1);
+    for (const other of kept) {
+      const share = dot(other.column, column);
+      addScaled(column, -share, other.column);
+      addScaled(recipe, -share, other.recipe);
+    }
+    const length = norm(column);
+    if (length <= dot(recipe.map(Math.abs), errors)) vanishing.push(recipe);
+    else kept.push({ column: rescale(column, 1 / length), recipe: rescale(recipe, 1 / length) });
+  }
+  return [kept.map(({ recipe }) => recipe), vanishing].map((recipes) =>
+    concat([zeros([size, 0]), ...recipes.map((recipe) => wrap(recipe, [size, 1]))], 1),
+  );
+}
+
+/** For each row, a combination of the parameters: 0 if the data determine it, and NaN if it has a blind part. */
+export function undetermined(rows: Tensor, { blind, lengths }: Whitening): Tensor {
+  if (blind.size === 0) return asVector(new Float64Array(rows.shape[0]));
+  const sizes = blind.abs().mul(lengths.unsqueeze(1)).max(0);
+  const allowed = rows.abs().div(lengths).sum(1).unsqueeze(1).mul(sizes).mul(NEGLIGIBLE);
+  return where(rows.matmul(blind).abs().gt(allowed), Number.NaN, 0).sum(1);
+}
