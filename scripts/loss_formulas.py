@@ -1,11 +1,21 @@
 """The textbook formula of each elementwise loss, in mpmath. Every reference value of these losses comes from here."""
 import math
 
-from mpmath import cos, cosh, exp, log, mpf, pi, sqrt, tanh
+from mpmath import cos, cosh, exp, log, log1p, mpf, ncdf, pi, sqrt, tanh
 
 
 def sigmoid(x):
     return 1 / (1 + exp(-x))
+
+
+def log_ndtr(x):
+    """ln Φ(x). mpmath's ncdf overflows a float on its way beyond 10^154, so Laplace's continued fraction goes there."""
+    if abs(x) < 1e100:
+        return log(ncdf(x)) if x < 0 else log1p(-ncdf(-x))
+    fraction = abs(x)
+    for k in range(20, 0, -1):
+        fraction = abs(x) + k / fraction
+    return -x * x / 2 - log(fraction * sqrt(2 * pi)) if x < 0 else mpf(0)
 
 
 def focal(o, t, g):
@@ -51,6 +61,7 @@ DISTANCE = {
 }
 MARGIN = {
     "LogitMarginLoss": (lambda a: log(1 + exp(-a)), [[]], nowhere),
+    "ProbitMarginLoss": (lambda a: -log_ndtr(a), [[]], lambda: [-6, -40]),
     "L1HingeLoss": (lambda a: max(0, 1 - a), [[]], lambda: [1]),
     "L2HingeLoss": (lambda a: max(0, 1 - a) ** 2, [[]], lambda: [1]),
     "SmoothedL1HingeLoss": (

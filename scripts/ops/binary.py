@@ -1,6 +1,7 @@
 """Elementwise ops of two operands or more, which broadcast."""
 import torch
-from op_table import Drawn, Fixed, Given, Op, as_tensor
+from mpmath import mp
+from op_table import Drawn, Fixed, Given, Op, Tail, as_tensor, from_mpmath
 
 SHAPES = [((2, 2), (2, 2)), ((2, 1, 2), (3, 1)), ((), (3,)), ((0, 2), (1,))]
 TIES = (Given([1, -2, 0, 3]), Given([1, 2, 0, -3]))
@@ -27,6 +28,13 @@ OPS = [
     binary("mul", torch.mul),
     binary("div", torch.div, second=(0.3, 3), more=[(Given([0, 1]), Given([-2, -0.5]))]),
     binary("pow", torch.pow, first=(0.3, 3), more=[(Given([-1.5, 0, 2]), power) for power in (2, 3)]),
+    binary("remainder", torch.remainder, second=(0.3, 3), more=[(Given([7, -7, 7, -7]), Given([2, 2, -2, -2]))]),
+    binary("atan2", torch.atan2, more=[(Given([0, 1, -1, 2]), Given([-1, 0, -1, 2]))]),
+    binary("logAddExp", from_mpmath(lambda a, b: mp.log(mp.exp(a) + mp.exp(b))),
+           more=[TIES, Tail(Given([1000, -1000, 0]), Given([999, -1030, -90]))]),
+    binary("xlogy", torch.xlogy, second=(0.3, 3), more=[(Fixed(Given([0, 0, 2])), Fixed(Given([0, -1, 1])))]),
+    binary("leakyRelu", lambda x, slope: torch.where(x > 0, x, slope * x)),
+    binary("elu", lambda x, alpha: torch.where(x > 0, x, alpha * x.expm1()), more=[(Given([0]), 2)]),
     binary("maximum", torch.maximum, more=[TIES]),
     binary("minimum", torch.minimum, more=[TIES]),
     *[binary(name, getattr(torch, name), more=[TIES]) for name in ("lt", "le", "gt", "ge", "eq", "ne")],

@@ -25,6 +25,22 @@ export abstract class Arithmetic<T> {
   pow(y: T | number): T {
     return this.apply("pow", y);
   }
+  /** x − y·⌊x/y⌋ without rounding the quotient. It has the sign of y, as in Python. */
+  remainder(y: T | number): T {
+    return this.apply("remainder", y);
+  }
+  /** The angle from −π to π of the point whose ordinate is this and whose abscissa is x. */
+  atan2(x: T | number): T {
+    return this.apply("atan2", x);
+  }
+  /** ln(eˣ + eʸ), without overflow. */
+  logAddExp(y: T | number): T {
+    return this.apply("logAddExp", y);
+  }
+  /** x·ln y, and 0 where x is 0 unless y is NaN. */
+  xlogy(y: T | number): T {
+    return this.apply("xlogy", y);
+  }
   /** The larger of x and y, or NaN if either is. A tie shares the gradient equally. */
   maximum(y: T | number): T {
     return this.apply("maximum", y);
@@ -57,6 +73,10 @@ export abstract class Arithmetic<T> {
   sqrt(): T {
     return this.apply("sqrt");
   }
+  /** 1 / √x. */
+  rsqrt(): T {
+    return this.apply("rsqrt");
+  }
   /** 1 / x. */
   reciprocal(): T {
     return this.apply("reciprocal");
@@ -64,6 +84,14 @@ export abstract class Arithmetic<T> {
   /** The nearest whole number, the even one at a tie. */
   round(): T {
     return this.apply("round");
+  }
+  /** The largest whole number that is at most x. */
+  floor(): T {
+    return this.apply("floor");
+  }
+  /** The smallest whole number that is at least x. */
+  ceil(): T {
+    return this.apply("ceil");
   }
   /** eˣ. */
   exp(): T {
@@ -81,6 +109,14 @@ export abstract class Arithmetic<T> {
   log1p(): T {
     return this.apply("log1p");
   }
+  /** The logarithm to base 2. */
+  log2(): T {
+    return this.apply("log2");
+  }
+  /** The logarithm to base 10. */
+  log10(): T {
+    return this.apply("log10");
+  }
   /** sin x. */
   sin(): T {
     return this.apply("sin");
@@ -89,25 +125,85 @@ export abstract class Arithmetic<T> {
   cos(): T {
     return this.apply("cos");
   }
+  /** tan x. */
+  tan(): T {
+    return this.apply("tan");
+  }
+  /** arcsin x. */
+  asin(): T {
+    return this.apply("asin");
+  }
+  /** arccos x. */
+  acos(): T {
+    return this.apply("acos");
+  }
   /** arctan x. */
   atan(): T {
     return this.apply("atan");
+  }
+  /** sinh x. */
+  sinh(): T {
+    return this.apply("sinh");
+  }
+  /** cosh x. */
+  cosh(): T {
+    return this.apply("cosh");
   }
   /** tanh x. */
   tanh(): T {
     return this.apply("tanh");
   }
+  /** arsinh x. */
+  asinh(): T {
+    return this.apply("asinh");
+  }
+  /** arcosh x. */
+  acosh(): T {
+    return this.apply("acosh");
+  }
+  /** artanh x. */
+  atanh(): T {
+    return this.apply("atanh");
+  }
   /** The error function. */
   erf(): T {
     return this.apply("erf");
+  }
+  /** 1 − erf x, with all its digits for large x. */
+  erfc(): T {
+    return this.apply("erfc");
+  }
+  /** ln Φ(x), with Φ the normal distribution function. It keeps its digits in both tails. */
+  logNdtr(): T {
+    return this.apply("logNdtr");
+  }
+  /** ln |Γ(x)|. */
+  lgamma(): T {
+    return this.apply("lgamma");
+  }
+  /** ψ(x), the derivative of `lgamma`. */
+  digamma(): T {
+    return this.apply("digamma");
   }
   /** 1 / (1 + e⁻ˣ). */
   sigmoid(): T {
     return this.apply("sigmoid");
   }
+  /** ln sigmoid(x), without underflow. */
+  logSigmoid(): T {
+    return this.apply("logSigmoid");
+  }
   /** max(x, 0), with gradient 0 at 0. */
   relu(): T {
     return this.apply("relu");
+  }
+  /** x above 0, else slope·x. The slope is 0.01 by default. */
+  leakyRelu(slope?: T | number): T {
+    return this.apply("leakyRelu", slope ?? 0.01);
+  }
+  /** x above 0, else alpha·(eˣ − 1). Alpha is 1 by default. */
+  elu(alpha?: T | number): T {
+    return this.apply("elu", alpha ?? 1);
   }
   /** ln(1 + eˣ). */
   softplus(): T {
@@ -120,6 +216,14 @@ export abstract class Arithmetic<T> {
   /** x·sigmoid(x). */
   silu(): T {
     return this.apply("silu");
+  }
+  /** 1 where x is NaN, else 0. */
+  isNaN(): T {
+    return this.apply("isNaN");
+  }
+  /** 1 where x is neither NaN nor infinite, else 0. */
+  isFinite(): T {
+    return this.apply("isFinite");
   }
   /** 1 where x < y, else 0. */
   lt(y: T | number): T {

@@ -52,7 +52,7 @@ export function rounder(dtype: DType): number {
   return 1.5 * 2 ** FORMAT[dtype].mantissa;
 }
 
-/** 2ⁿ⁺ᵏ for whole n and k whose sum is a normal exponent. */
+/** 2ⁿ⁺ᵏ, with n + k rounded to a whole number. Outside the normal exponents, its bits wrap around. */
 export function twoTo(n: Term, dtype: DType, k = 0): Expr {
   return machine("shiftToExponent", lift(n).add(rounder(dtype) + FORMAT[dtype].bias + k));
 }

@@ -75,9 +75,9 @@ export class Expr extends Arithmetic<Expr> {
     return this.apply("or", other);
   }
 
-  /** 1 where this is NaN, else 0. */
-  isNaN(): Expr {
-    return this.ne(this);
+  /** exp(−|x|), which is cheaper than `exp` since it cannot overflow. */
+  decay(): Expr {
+    return this.apply("decay");
   }
 }
 

@@ -1,9 +1,11 @@
 // The table of elementwise ops. An entry gives an op's value in JavaScript and in SIMD, and its derivatives.
 import type { Instruction } from "../wasm/simd.ts";
 import { machine, maskOf, select, truth } from "./bits.ts";
-import { ERF, NORMAL_TAIL } from "./coefficients.ts";
 import { plus } from "./derivative.ts";
 import { CONSTANT, call, defineOps, type Expr, lift, type ScalarOp, scale, where } from "./expr.ts";
+import { GAMMA_OPS } from "./gamma.ts";
+import { NORMAL_OPS } from "./normal.ts";
+import { TRIGONOMETRIC_OPS } from "./trigonometry.ts";
 import * as simd from "./vector-math.ts";
 
 const arithmetic = {
@@ -40,12 +42,21 @@ const arithmetic = {
     simplify: (x) => negated(x)?.abs(),
   },
   sqrt: { evaluate: Math.sqrt, instruction: "sqrt", partials: [(_, y) => lift(0.5).div(y)], cost: 4 },
+  rsqrt: { body: ([x]) => x.sqrt().reciprocal(), partials: [(x, y) => y.mul(-0.5).div(x)], cost: 7 },
   square: { body: ([x]) => x.mul(x), partials: [(x) => x.mul(2)] },
   reciprocal: { body: ([x]) => lift(1).div(x), partials: [(_, y) => y.square().neg()], cost: 3 },
   round: {
     evaluate: (x) => (Math.abs(x % 1) === 0.5 ? 2 * Math.round(x / 2) : Math.round(x)),
     instruction: "nearest",
     partials: [() => 0],
+  },
+  floor: { evaluate: Math.floor, instruction: "floor", partials: [() => 0] },
+  ceil: { evaluate: Math.ceil, instruction: "ceil", partials: [() => 0] },
+  remainder: {
+    evaluate: (a, b) => (Math.sign(a % b) === -Math.sign(b) ? (a % b) + b : a % b),
+    vector: ([a, b]) => simd.remainder(a, b),
+    partials: [() => 1, (a, b, y) => y.sub(a).div(b).round()],
+    cost: 60,
   },
   sign: { body: ([x]) => where(x.lt(0), -1, where(x.gt(0), 1, x.abs())), partials: [() => 0], cost: 6 },
   maximum: {
@@ -65,14 +76,36 @@ const arithmetic = {
 } satisfies Record<string, ScalarOp>;
 
 const elementary = {
-  exp: { evaluate: Math.exp, vector: ([x], type) => simd.exp(x, type), partials: [(_, y) => y], cost: 28 },
+  exp: { evaluate: Math.exp, vector: ([x], type) => simd.exp(x, type), partials: [(_, y) => y], cost: 27 },
   expm1: { evaluate: Math.expm1, vector: ([x], type) => simd.expm1(x, type), partials: [(x) => x.exp()], cost: 26 },
-  log: { evaluate: Math.log, vector: ([x], type) => simd.log(x, type), partials: [(x) => x.reciprocal()], cost: 40 },
+  log: { evaluate: Math.log, vector: ([x], type) => simd.log(x, type), partials: [(x) => x.reciprocal()], cost: 34 },
   log1p: {
     evaluate: Math.log1p,
     vector: ([x], type) => simd.log1p(x, type),
     partials: [(x) => x.add(1).reciprocal()],
-    cost: 46,
+    cost: 40,
+  },
+  log2: {
+    evaluate: Math.log2,
+    vector: ([x], type) => simd.logToBase(x, type, 2),
+    partials: [(x) => lift(Math.LOG2E).div(x)],
+    cost: 32,
+  },
+  log10: {
+    evaluate: Math.log10,
+    vector: ([x], type) => simd.logToBase(x, type, 10),
+    partials: [(x) => lift(Math.LOG10E).div(x)],
+    cost: 35,
+  },
+  xlogy: {
+    body: ([x, y]) => where(y.isNaN(), Number.NaN, scale(x, y.log())),
+    partials: [(x, y) => where(x.eq(0).and(y.le(0)), 0, y.log()), (x, y) => scale(x, y.reciprocal())],
+    cost: 39,
+  },
+  logAddExp: {
+    body: ([a, b]) => a.maximum(b).add(call(log1pUnit, call(gap, a, b).decay())),
+    partials: [(a, b) => call(gap, a, b).sigmoid(), (a, b) => call(gap, a, b).neg().sigmoid()],
+    cost: 48,
   },
   pow: {
     evaluate: Math.pow,
@@ -81,19 +114,12 @@ const elementary = {
     simplify: (x, y) => (y.op === CONSTANT && simd.isSimpleExponent(y.value) ? call(simplePower, x, y) : undefined),
     cost: 90,
   },
-  sin: { evaluate: Math.sin, vector: ([x], type) => simd.sin(x, type, 0), partials: [(x) => x.cos()], cost: 45 },
-  cos: { evaluate: Math.cos, vector: ([x], type) => simd.sin(x, type, 1), partials: [(x) => x.sin().neg()], cost: 45 },
-  atan: {
-    evaluate: Math.atan,
-    vector: ([x], type) => simd.atan(x, type),
-    partials: [(x) => x.square().add(1).reciprocal()],
-    cost: 36,
-  },
-  tanh: {
-    evaluate: Math.tanh,
-    vector: ([x], type) => simd.tanh(x, type),
-    partials: [(_, y) => lift(1).sub(y.square())],
-    cost: 30,
+  decay: {
+    evaluate: (x) => Math.exp(-Math.abs(x)),
+    vector: ([x], type) => simd.decay(x, type),
+    partials: [(x, y) => y.mul(x.sign()).neg()],
+    simplify: (x) => negated(x)?.decay(),
+    cost: 22,
   },
 } satisfies Record<string, ScalarOp>;
 
@@ -104,67 +130,35 @@ const simplePower: ScalarOp = {
   cost: 4,
 };
 
-/** exp(−|x|). */
-const expOfMinusSize: ScalarOp = {
-  evaluate: (x) => Math.exp(-Math.abs(x)),
-  vector: ([x], type) => simd.decay(x, type),
-  partials: [(x, y) => y.mul(x.sign()).neg()],
-  simplify: (x) => (x.op === OPS.neg ? decay(x.args[0]) : undefined),
-  cost: 24,
-};
+/** a − b, but 0 for two equal infinities. */
+const gap: ScalarOp = { body: ([a, b]) => where(a.eq(b), 0, a.sub(b)), partials: [() => 1, () => -1], cost: 3 };
 
 /** ln(1 + x) for x in [0, 1]. */
 const log1pUnit: ScalarOp = { ...elementary.log1p, vector: ([x], type) => simd.log1pUnit(x, type), cost: 16 };
 
-/** Φ(x), the normal distribution function, with its full relative precision in the lower tail. */
-const normalCdf: ScalarOp = {
-  body: ([x], type) => {
-    const size = x.abs().minimum(40);
-    const t = lift(4).div(size.add(4));
-    const tail = bell(size)
-      .mul(t)
-      .mul(simd.polynomial(t.mul(2).sub(1), NORMAL_TAIL[type]));
-    return where(x.lt(0), tail, lift(1).sub(tail));
-  },
-  partials: [(x) => bell(x).div(Math.sqrt(2 * Math.PI))],
-  cost: 60,
-};
-
-const special = {
-  erf: {
-    body: ([x], type) => {
-      const far = call(normalCdf, x.mul(Math.SQRT2)).mul(2).sub(1);
-      return where(x.abs().lt(1), x.mul(simd.polynomial(x.square(), ERF[type])), far);
-    },
-    partials: [
-      (x) =>
-        x
-          .square()
-          .neg()
-          .exp()
-          .mul(2 / Math.sqrt(Math.PI)),
-    ],
-    cost: 85,
-  },
-} satisfies Record<string, ScalarOp>;
-
 const activations = {
   relu: { body: ([x]) => x.maximum(0), partials: [(_, y) => where(y.le(0), 0, 1)] },
   sigmoid: {
-    body: ([x]) => where(x.lt(0), decay(x), 1).div(decay(x).add(1)),
+    body: ([x]) => where(x.lt(0), x.decay(), 1).div(x.decay().add(1)),
     partials: [(x, y) => y.mul(x.neg().sigmoid())],
-    cost: 36,
+    cost: 30,
   },
-  softplus: { body: ([x]) => x.relu().add(call(log1pUnit, decay(x))), partials: [(x) => x.sigmoid()], cost: 48 },
-  gelu: {
-    body: ([x]) => scale(call(normalCdf, x), x),
-    partials: [(x) => call(normalCdf, x).add(scale(bell(x), x).div(Math.sqrt(2 * Math.PI)))],
-    cost: 62,
+  softplus: { body: ([x]) => x.relu().add(call(log1pUnit, x.decay())), partials: [(x) => x.sigmoid()], cost: 42 },
+  logSigmoid: { body: ([x]) => x.neg().softplus().neg(), partials: [(x) => x.neg().sigmoid()], cost: 44 },
+  leakyRelu: {
+    body: ([x, slope]) => where(x.gt(0), x, x.mul(slope)),
+    partials: [(x, slope) => where(x.gt(0), 1, slope), (x) => where(x.gt(0), 0, x)],
+    cost: 4,
+  },
+  elu: {
+    body: ([x, alpha]) => where(x.gt(0), x, x.expm1().mul(alpha)),
+    partials: [(x, alpha) => where(x.gt(0), 1, x.exp().mul(alpha)), (x) => where(x.gt(0), 0, x.expm1())],
+    cost: 30,
   },
   silu: {
     body: ([x]) => scale(x.sigmoid(), x),
     partials: [(x) => x.sigmoid().add(scale(x.sigmoid().mul(x.neg().sigmoid()), x))],
-    cost: 38,
+    cost: 33,
   },
 } satisfies Record<string, ScalarOp>;
 
@@ -175,6 +169,8 @@ const logic = {
   ne: comparison("ne", (a, b) => (a !== b ? 1 : 0)),
   gt: { body: ([a, b]) => b.lt(a) },
   ge: { body: ([a, b]) => b.le(a) },
+  isNaN: { body: ([x]) => x.ne(x) },
+  isFinite: { body: ([x]) => x.abs().lt(Infinity), cost: 2 },
   and: { evaluate: (a, b) => a * b, vector: ([a, b]) => truth(machine("and", maskOf(a), maskOf(b))) },
   or: { evaluate: Math.max, vector: ([a, b]) => truth(machine("or", maskOf(a), maskOf(b))) },
   where: {
@@ -203,22 +199,21 @@ const logic = {
   },
 } satisfies Record<string, ScalarOp>;
 
-/** The name of an op in the table. */
-export type OpName =
-  | keyof typeof arithmetic
-  | keyof typeof elementary
-  | keyof typeof special
-  | keyof typeof activations
-  | keyof typeof logic;
-
-/** Every elementwise op, by name. */
-export const OPS: Record<OpName, ScalarOp> = defineOps({
+const TABLE = {
   ...arithmetic,
   ...elementary,
-  ...special,
+  ...TRIGONOMETRIC_OPS,
+  ...NORMAL_OPS,
+  ...GAMMA_OPS,
   ...activations,
   ...logic,
-});
+};
+
+/** The name of an op in the table. */
+export type OpName = keyof typeof TABLE;
+
+/** Every elementwise op, by name. */
+export const OPS: Record<OpName, ScalarOp> = defineOps(TABLE);
 
 function comparison(instruction: Instruction, evaluate: (a: number, b: number) => number): ScalarOp {
   return { evaluate, vector: ([a, b]) => truth(machine(instruction, a, b)) };
@@ -253,14 +248,6 @@ function timesUnit(x: Expr, unit: Expr): Expr | undefined {
 
 function shareOfLarger(a: Expr, b: Expr): Expr {
   return where(a.lt(b), 0, where(a.eq(b), 0.5, 1));
-}
-
-function decay(x: Expr): Expr {
-  return call(expOfMinusSize, x);
-}
-
-function bell(x: Expr): Expr {
-  return x.square().mul(-0.5).exp();
 }
 
 function isNumber(x: Expr): boolean {

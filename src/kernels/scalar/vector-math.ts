@@ -2,13 +2,19 @@
 // there, without branching, to a few units in the last place. A call to `Math` would cost more than all of a loss.
 import type { DType } from "../dtype.ts";
 import { FORMAT, flipSign, machine, maskOf, rounder, twoTo } from "./bits.ts";
-import { ATAN, COS, EXPM1, LOG, LOG_WIDE, SIN } from "./coefficients.ts";
+import { ATAN, COS, EXP, EXPM1, LOG, LOG_WIDE, SIN, TANH } from "./coefficients.ts";
 import { type Expr, lift, type Term, where } from "./expr.ts";
 
 /** ln 2 as a sum whose first part is short enough to multiply by any exponent exactly. */
 const LN2_PARTS = {
   float32: [0.693359375, -2.1219444005469057e-4],
   float64: [0.6931471803691238, 1.9082149292705877e-10],
+};
+
+/** log₁₀ 2 in the same manner. */
+const LOG10_2_PARTS = {
+  float32: [0.30078125, 0.0002487456639811952],
+  float64: [0.301029995663157, 8.241712586023572e-13],
 };
 
 /** π/2 in the same manner, for multiples up to `TRIG_LIMIT`. */
@@ -39,49 +45,57 @@ export function expm1Small(x: Expr, dtype: DType): Expr {
   return x.square().mul(polynomial(x, EXPM1[dtype])).add(x);
 }
 
-/** Splits eˣ into 2ⁿ·(1 + p). */
-function splitExp(x: Expr, dtype: DType): { n: Expr; p: Expr } {
+/** Splits x into n·ln 2 + r, with a whole n and |r| ≤ ½·ln 2. */
+function splitExp(x: Expr, dtype: DType): { n: Expr; r: Expr } {
   const n = x.mul(Math.LOG2E).round();
-  const r = subtractMultiple(x, n, LN2_PARTS[dtype]);
-  return { n, p: expm1Small(r, dtype) };
+  return { n, r: subtractMultiple(x, n, LN2_PARTS[dtype]) };
 }
 
-/** x·2ⁿ in two steps, so that the result may overflow or be subnormal. */
+/** factor·eʳ for such an r. A factor that is a power of two costs nothing. */
+function expSmall(r: Expr, dtype: DType, factor = 1): Expr {
+  const scaled = EXP[dtype].map((c) => c * factor);
+  return r.mul(polynomial(r, scaled)).add(factor);
+}
+
+/** x·2ⁿ in two steps, so that the result may overflow or be subnormal. The exponents are subtracted as integers. */
 function scaleByTwoTo(x: Expr, n: Expr, dtype: DType): Expr {
-  const half = n.mul(0.5).round();
-  return x.mul(twoTo(half, dtype)).mul(twoTo(n.sub(half), dtype));
+  const half = twoTo(n.mul(0.5), dtype);
+  return x.mul(half).mul(machine("intSub", twoTo(n, dtype, FORMAT[dtype].bias), half));
 }
 
 /** eˣ. */
 export function exp(x: Expr, dtype: DType): Expr {
   const { bias } = FORMAT[dtype];
-  const { n, p } = splitExp(x.clamp(-bias, bias), dtype);
-  return scaleByTwoTo(p.add(1), n, dtype);
+  const { n, r } = splitExp(x.clamp(-bias, bias), dtype);
+  return scaleByTwoTo(expSmall(r, dtype), n, dtype);
 }
 
-/** exp(−|x|). It cannot overflow, so 2ⁿ needs only one step, taken 2⁶⁴ too large to leave room for subnormals. */
+/** exp(−|x|). It cannot overflow, so 2ⁿ needs only one step, taken too large to leave room for subnormals. */
 export function decay(x: Expr, dtype: DType): Expr {
   const { mantissa, bias } = FORMAT[dtype];
-  const { n, p } = splitExp(machine("or", x, -0).maximum(-(bias + mantissa + 2) * Math.LN2), dtype);
-  return p
-    .add(1)
-    .mul(twoTo(n, dtype, 64))
-    .mul(2 ** -64);
+  const room = mantissa + 3;
+  const { n, r } = splitExp(machine("or", x, -0).maximum(-(bias + mantissa + 2) * Math.LN2), dtype);
+  return expSmall(r, dtype, 2 ** -room).mul(twoTo(n, dtype, room));
 }
 
-/** eˣ − 1, as 2·(h·p + (h − ½)) with h = 2ⁿ⁻¹, which is finite whenever the result is. */
+/** eˣ − 1, as 2·(h·(eʳ − 1) + (h − ½)) with h = 2ⁿ⁻¹, which is finite whenever the result is. */
 export function expm1(x: Expr, dtype: DType): Expr {
-  const { n, p } = splitExp(x.clamp(-40, (FORMAT[dtype].bias + 1.4) * Math.LN2), dtype);
+  const { n, r } = splitExp(x.clamp(-40, (FORMAT[dtype].bias + 1.4) * Math.LN2), dtype);
   const h = twoTo(n, dtype, -1);
-  return h.mul(p).add(h.sub(0.5)).mul(2);
+  return h.mul(expm1Small(r, dtype)).add(h.sub(0.5)).mul(2);
 }
 
-/** tanh x = −e / (e + 2) with e = exp(−2|x|) − 1, which keeps its digits near 0. */
+/** tanh x by its addition theorem, from tanh(n·ln(2)/2) = (2ⁿ − 1)/(2ⁿ + 1) and the tanh of the small rest. */
 export function tanh(x: Expr, dtype: DType): Expr {
-  const { n, p } = splitExp(x.abs().minimum(20).mul(-2), dtype);
-  const power = twoTo(n, dtype);
-  const e = power.mul(p).add(power.sub(1));
-  return flipSign(e.div(e.add(2)).abs(), x);
+  const steps = x
+    .abs()
+    .minimum(20)
+    .mul(2 * Math.LOG2E);
+  const n = steps.round();
+  const f = steps.sub(n);
+  const rest = f.mul(polynomial(f.square(), TANH[dtype]));
+  const [below, above] = [twoTo(n, dtype).sub(1), twoTo(n, dtype).add(1)];
+  return flipSign(below.add(above.mul(rest)).div(above.add(below.mul(rest))), x);
 }
 
 /** ln(1 + f) by the series in s = f / (2 + f). Since 2s = f − s·f, the leading term f carries no rounding error. */
@@ -90,30 +104,44 @@ function logSeries(f: Expr, coefficients: readonly number[]): Expr {
   return f.sub(s.mul(f.sub(s.square().mul(polynomial(s.square(), coefficients)))));
 }
 
-/** Splits a positive finite x into 2ᵏ·m with m in [√½, √2), and gives k and ln m. */
+/** Splits a positive finite x into 2ᵏ·m with m in [√½, √2), and gives k and ln m. Both are finite for any x. */
 function splitLog(x: Expr, dtype: DType): { k: Expr; logM: Expr } {
   const { mantissa, bias } = FORMAT[dtype];
   const subnormal = x.lt(2 ** (1 - bias));
-  const normal = where(subnormal, x.mul(2 ** mantissa), x);
-  const moved = machine("intAdd", machine("intSub", normal, Math.SQRT1_2), 1);
+  const normal = x.mul(where(subnormal, 2 ** mantissa - 1, 0).add(1));
+  // As an integer, this subnormal number is the distance from the bits of √½ to those of 1.
+  const moved = machine("intAdd", normal, (2 - Math.SQRT2) * 2 ** (1 - bias));
   const biased = machine("or", machine("shiftFromExponent", moved), rounder(dtype)).sub(rounder(dtype) + bias);
   const m = machine("intAdd", machine("andNot", moved, -Infinity), Math.SQRT1_2);
   return { k: biased.sub(where(subnormal, mantissa, 0)), logM: logSeries(m.sub(1), LOG[dtype]) };
 }
 
-/** ln x + extra, where `extra` is a correction too small to have been added to x. */
+/** A finite logarithm of x, mended where x is 0, negative or not finite. Adding is cheaper than selecting. */
+function withLogLimits(x: Expr, finite: Expr): Expr {
+  const limit = where(x.lt(Infinity), 0, x).sub(where(x.eq(0), Infinity, 0));
+  return where(x.lt(0), Number.NaN, finite.add(limit));
+}
+
+/** ln x + extra, where `extra` is a finite correction too small to have been added to x. */
 export function log(x: Expr, dtype: DType, extra?: Expr): Expr {
   const { k, logM } = splitLog(x, dtype);
   const [high, low] = LN2_PARTS[dtype];
   const small = extra ? k.mul(low).add(extra) : k.mul(low);
-  const special = where(x.lt(0), Number.NaN, where(x.eq(0), -Infinity, x));
-  return where(x.gt(0).and(x.lt(Infinity)), k.mul(high).add(logM.add(small)), special);
+  return withLogLimits(x, k.mul(high).add(logM.add(small)));
 }
 
-/** ln(1 + x), corrected by what the sum 1 + x lost. */
+/** The logarithm to base 2 or 10, which is exact at the powers of its base. */
+export function logToBase(x: Expr, dtype: DType, base: 2 | 10): Expr {
+  const { k, logM } = splitLog(x, dtype);
+  if (base === 2) return withLogLimits(x, k.add(logM.mul(Math.LOG2E)));
+  const [high, low] = LOG10_2_PARTS[dtype];
+  return withLogLimits(x, k.mul(high).add(logM.mul(Math.LOG10E).add(k.mul(low))));
+}
+
+/** ln(1 + x), corrected by what the sum 1 + x lost. `pmin` turns the NaN of 0/0 into its first operand. */
 export function log1p(x: Expr, dtype: DType): Expr {
   const u = x.add(1);
-  return log(u, dtype, x.sub(u.sub(1)).div(u));
+  return log(u, dtype, machine("pmin", 1, x.sub(u.sub(1)).div(u)));
 }
 
 /** ln(1 + x) for x in [0, 1], which needs no reduction. */
@@ -130,11 +158,15 @@ export function pow(x: Expr, y: Expr, dtype: DType): Expr {
   const yHigh = spread.sub(spread.sub(y));
   const whole = yHigh.mul(k).round();
   const fraction = yHigh.mul(k).sub(whole).add(y.sub(yHigh).mul(k));
-  const { n, p } = splitExp(fraction.mul(Math.LN2).add(y.mul(logM)), dtype);
+  const { n, r } = splitExp(fraction.mul(Math.LN2).add(y.mul(logM)), dtype);
 
   const exponent = y.mul(size.log());
   const limit = where(exponent.lt(0), 0, exponent.mul(Infinity));
-  const ordinary = where(exponent.abs().lt(bias), scaleByTwoTo(p.add(1), n.add(whole), dtype), limit);
+  const ordinary = where(
+    exponent.abs().lt(bias),
+    scaleByTwoTo(expm1Small(r, dtype).add(1), n.add(whole), dtype),
+    limit,
+  );
   const magnitude = where(y.eq(0).or(size.eq(1).and(y.abs().lt(Infinity))), 1, ordinary);
 
   const isWhole = y.round().eq(y);
@@ -157,12 +189,32 @@ export function sin(x: Expr, dtype: DType, quarterTurns: 0 | 1): Expr {
   return machine(quarterTurns ? "patchCos" : "patchSin", signed, x, maskOf(x.abs().gt(TRIG_LIMIT[dtype])));
 }
 
-/** arctan x, by π/2 − arctan(1/x) beyond 1. */
+/** The angle whose tangent is t, for t in [0, 1], or else whose cotangent it is. */
+function firstQuadrant(t: Expr, isCotangent: Expr, dtype: DType): Expr {
+  const angle = t.mul(t.square()).mul(polynomial(t.square(), ATAN[dtype])).add(t);
+  return where(isCotangent, lift(Math.PI / 2).sub(angle), angle);
+}
+
+/** arctan x. */
 export function atan(x: Expr, dtype: DType): Expr {
   const large = x.abs().gt(1);
-  const t = where(large, x.abs().reciprocal(), x.abs());
-  const angle = t.mul(t.square()).mul(polynomial(t.square(), ATAN[dtype])).add(t);
-  return flipSign(where(large, lift(Math.PI / 2).sub(angle), angle), x);
+  return flipSign(firstQuadrant(where(large, x.abs().reciprocal(), x.abs()), large, dtype), x);
+}
+
+/** The angle of the point (x, y), with zeros and infinities as in `Math.atan2`. */
+export function atan2(y: Expr, x: Expr, dtype: DType): Expr {
+  const [rise, run] = [y.abs(), x.abs()];
+  const steep = rise.gt(run);
+  const ratio = where(rise.eq(run), rise.ne(0), where(steep, run, rise).div(where(steep, rise, run)));
+  const angle = firstQuadrant(ratio, steep, dtype);
+  return flipSign(where(flipSign(lift(1), x).lt(0), lift(Math.PI).sub(angle), angle), y);
+}
+
+/** What is left of a after taking whole multiples of b, with the sign of b. */
+export function remainder(a: Expr, b: Expr): Expr {
+  const isDefined = a.isFinite().and(b.abs().gt(0));
+  const rest = flipSign(machine("modulo", where(isDefined, a.abs(), 0), where(isDefined, b.abs(), 1)), a);
+  return where(isDefined, where(flipSign(rest, b).lt(0), rest.add(b), rest), Number.NaN);
 }
 
 /** Whether xⁿ is quicker, and at least as exact, by multiplications and a root. */

@@ -50,6 +50,11 @@ export function when(condition: Code, ...body: Code[]): Code {
   return [condition, 0x04, 0x40, body, 0x0b];
 }
 
+/** Runs the body for as long as the condition is not 0. */
+export function repeatWhile(condition: Code, ...body: Code[]): Code {
+  return [0x03, 0x40, when(condition, body, 0x0c, 1), 0x0b];
+}
+
 /** Runs the body with `counter` at 0, step, 2·step and so on while below `end`, and at least once. */
 export function count(counter: Local, end: Code, step: number, ...body: Code[]): Code {
   return [counter.set(i32.of(0)), countOn(counter, end, step, body)];

@@ -1,6 +1,6 @@
 // The 128-bit SIMD instructions, spelt the same for four float32 lanes and for two float64 lanes.
 import { ARRAYS, BYTES, type DType } from "../dtype.ts";
-import { type Assembler, type Code, i32, TYPE, unsigned, when } from "./assembler.ts";
+import { type Assembler, type Code, i32, repeatWhile, TYPE, unsigned, when } from "./assembler.ts";
 
 /** Opcodes for float32 and float64. */
 const OPCODES = {
@@ -10,6 +10,8 @@ const OPCODES = {
   div: [231, 243],
   sqrt: [227, 239],
   nearest: [106, 148],
+  floor: [104, 117],
+  ceil: [103, 116],
   min: [232, 244],
   max: [233, 245],
   pmin: [234, 246],
@@ -38,9 +40,9 @@ const OPCODES = {
 
 /**
  * An instruction that a scalar op may name. `patchSin(value, x, mask)` is `value`, but `Math.sin(x)` in the lanes of
- * the mask; it costs next to nothing while the mask is empty.
+ * the mask; it costs next to nothing while the mask is empty. `modulo(a, b)` is a % b for a finite a ≥ 0 and b > 0.
  */
-export type Instruction = keyof typeof OPCODES | "patchSin" | "patchCos";
+export type Instruction = keyof typeof OPCODES | "patchSin" | "patchCos" | "modulo";
 
 const prefixed = (opcode: number): Code => [0xfd, unsigned(opcode)];
 const at = (offset: number): Code => [0, unsigned(offset)];
@@ -70,6 +72,7 @@ export class Simd {
   /** An instruction applied to vectors. */
   op(name: Instruction, ...args: Code[]): Code {
     if (name === "patchSin" || name === "patchCos") return this.#patch(name === "patchSin" ? "sin" : "cos", args);
+    if (name === "modulo") return this.#modulo(args);
     const shift = name.startsWith("shift") ? i32.of(this.dtype === "float32" ? 23 : 52) : [];
     return [args, shift, prefixed(OPCODES[name][this.dtype === "float32" ? 0 : 1])];
   }
@@ -123,6 +126,25 @@ export class Simd {
   /** The lanes of a float64 vector as the first lanes of this type. */
   narrow(vector: Code): Code {
     return this.dtype === "float64" ? vector : [vector, prefixed(94)];
+  }
+
+  /** Long division in base 2, in which every step is exact. The lanes that are done wait for the others. */
+  #modulo([a, b]: Code[]): Code {
+    const [rest, step] = [this.#assembler.local(TYPE.v128), this.#assembler.local(TYPE.v128)];
+    const fits = (divisor: Code): Code => this.op("le", divisor, rest.get);
+    const stepWhere = (mask: Code): Code => this.op("and", step.get, mask);
+    const canDouble = fits(this.op("add", step.get, step.get));
+    return [
+      rest.set(a),
+      step.set(b),
+      repeatWhile(this.op("anyTrue", canDouble), step.set(this.op("add", step.get, stepWhere(canDouble)))),
+      repeatWhile(
+        this.op("anyTrue", fits(b)),
+        rest.set(this.op("sub", rest.get, stepWhere(fits(step.get)))),
+        step.set(this.op("pmax", this.op("mul", step.get, this.constant(0.5)), b)),
+      ),
+      rest.get,
+    ];
   }
 
   #patch(name: string, [value, x, mask]: Code[]): Code {
