@@ -1,5 +1,6 @@
 // Losses of the agreement a = output · target, for labels −1 and +1.
 import { type Expr, lift, where } from "../../kernels/scalar/expr.ts";
+import { logNdtrCurvature, logNdtrSlope } from "../../kernels/scalar/normal.ts";
 import { RULES } from "../../support/errors.ts";
 import { family } from "./entry.ts";
 import { sigmoidSlope, squareThenLine, tanhSlope } from "./forms.ts";
@@ -21,6 +22,23 @@ export const LogitMarginLoss = byAgreement({
     link: "logit",
     likelihood: { dispersion: "fixed", factor: 1 },
     traits: { strictlyConvex: true, lipschitz: true, universallyFisherConsistent: true },
+  }),
+});
+
+/** −ln Φ(a), with Φ the normal distribution function. */
+export const ProbitMarginLoss = byAgreement({
+  name: "ProbitMarginLoss",
+  formula: "−ln Φ(a)",
+  choose:
+    "Probit regression, for a label that tells whether a quantity with normal noise passed a threshold. The normal " +
+    "distribution function Φ of the output is a probability.",
+  define: () => ({
+    value: (a) => lift(0).sub(a.logNdtr()),
+    deriv: (a) => logNdtrSlope(a).neg(),
+    deriv2: logNdtrCurvature,
+    link: "probit",
+    likelihood: { dispersion: "fixed", factor: 1 },
+    traits: { strictlyConvex: true, universallyFisherConsistent: true },
   }),
 });
 
