@@ -1,4 +1,4 @@
-import type { DType, FloatArray } from "../dtype.ts";
+import { allocate, type DType, type FloatArray } from "../dtype.ts";
 import { broadcast, collapse, dense, type Layout, type Shape, sizeOf, type View, viewOf, walk } from "../layout.ts";
 import type { Operation } from "../operation.ts";
 import type { Formula } from "../scalar/formula.ts";
@@ -7,10 +7,14 @@ import type { Phase } from "../wasm/schedule.ts";
 import { jsLoop } from "./js-loops.ts";
 import { lowerMap, type Mapping } from "./lower.ts";
 import { REDUCERS, type Reduction, reducedShape } from "./reducers.ts";
+import { stagesOf } from "./stages.ts";
 import { stream } from "./stream.ts";
 
 /** Below this many elements times instructions, a JavaScript loop is done before the copies would be. */
 const MIN_SIMD_WORK = 2500;
+
+/** With fewer instructions than an exponential around a JavaScript function, more passes cost more than SIMD saves. */
+const MIN_COST_TO_CUT = 30;
 
 /** A mapping as an operation. Inputs are broadcast. */
 export class MapOperation implements Operation, Mapping {
@@ -38,6 +42,34 @@ export class MapOperation implements Operation, Mapping {
   }
 
   run(inputs: readonly View[], outputs: readonly FloatArray[]): void {
+    const { vectorisable, cost } = this.formula.traits;
+    const { shape } = this;
+    if (!vectorisable && cost >= MIN_COST_TO_CUT && sizeOf(shape) * cost >= MIN_SIMD_WORK && getHeap()) {
+      this.#runInStages(inputs, outputs);
+    } else {
+      this.#runWhole(inputs, outputs);
+    }
+  }
+
+  #runInStages(inputs: readonly View[], outputs: readonly FloatArray[]): void {
+    const { name, formula, dtype, shape } = this;
+    const stages = stagesOf(formula, dtype);
+    const known = Array.from({ length: formula.arity }, (_, i) => inputs[i]);
+    for (const stage of stages.slice(0, -1)) {
+      const arrays = stage.results.map(() => allocate(name, dtype, shape));
+      new MapOperation(
+        name,
+        stage,
+        dtype,
+        shape,
+        arrays.map(() => undefined),
+      ).#runWhole(known, arrays);
+      known.push(...arrays.map((array) => viewOf(array, dense(shape))));
+    }
+    new MapOperation(name, stages[stages.length - 1], dtype, shape, this.reductions).#runWhole(known, outputs);
+  }
+
+  #runWhole(inputs: readonly View[], outputs: readonly FloatArray[]): void {
     const { used, vectorisable, cost } = this.formula.traits;
     const { shape, shapes, reductions } = this;
     const operands: View[] = [];

@@ -8,7 +8,7 @@ export type Term = Expr | number;
 
 /**
  * A function of numbers with everything known about it. It is either made of other ops (`body`) or computed directly
- * (`evaluate`). The latter is vectorised if it has an `instruction` or a `vector` form, and stays in JavaScript if not.
+ * (`evaluate`). The latter is vectorised if it has an `instruction` or a `vector` form, as all but a user's own functions have.
  */
 export interface ScalarOp {
   readonly body?: (args: readonly Expr[], dtype: DType) => Term;

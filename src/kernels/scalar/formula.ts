@@ -1,7 +1,7 @@
 import "./ops.ts";
 import type { DType } from "../dtype.ts";
 import { derivative } from "./derivative.ts";
-import { call, type Expr, folder, INPUT, input, lift, scale, type Term } from "./expr.ts";
+import { call, type Expr, folder, INPUT, input, lift, type ScalarOp, scale, type Term } from "./expr.ts";
 import { type Program, type Target, toProgram } from "./program.ts";
 
 let formulaCount = 0;
@@ -80,10 +80,15 @@ export class Formula {
       const ops = lines.filter((line) => line.args.length > 0).map((line) => line.op);
       const used = lines.filter((line) => line.op === INPUT).map((line) => line.value);
       const cost = ops.reduce((sum, op) => sum + (op.cost ?? 1), used.length + this.results.length);
-      this.#traits = { used, vectorisable: ops.every((op) => op.instruction || op.vector), cost };
+      this.#traits = { used, vectorisable: ops.every(hasSimdForm), cost };
     }
     return this.#traits;
   }
+}
+
+/** Whether an op of a program can run in SIMD. Only a user's own JavaScript function cannot. */
+export function hasSimdForm(op: ScalarOp): boolean {
+  return Boolean(op.instruction ?? op.vector);
 }
 
 /** The formula that copies its input. */
