@@ -1,22 +1,24 @@
 // The rows of data: all of one width, without a repeated header, a footer or totals.
+
+import { isAligned } from "./aligned.ts";
 import { isLabel } from "./cells.ts";
 import { quote, TableError } from "./errors.ts";
-import type { Layout } from "./layout.ts";
+import { type Layout, SHEET } from "./layout.ts";
 import { extentOf, filled, type Row } from "./rows.ts";
 import { type Column, keyOf, type Note } from "./table.ts";
 
-const FOOTER_ROWS = 30;
+/** The most rows that a footer may have. */
+export const FOOTER_ROWS = 30;
 const TOTAL = /^(grand )?(totals?|totale|totaal|sum|summe|gesamt|gesamtsumme|average|mean)( ?:| \(.*\))?$/;
 const SUBTOTAL = /^ *sub[- ]?total\b/i;
 
 /** Every row of data, each with a cell for every column. */
 export function* readBody(rows: Iterable<Row>, layout: Layout, notes: Note[]): Generator<Row> {
-  const header = layout.labels.length > 1 ? layout.header?.cells : undefined;
   // The last rows are held back until it is known that they are not a footer.
   const held: Row[] = [];
   const skipped: number[] = [];
   for (const row of rows) {
-    if (header?.every((cell, j) => cell === row.cells[j]) || SUBTOTAL.test(row.cells[0])) skipped.push(row.line);
+    if (isInterruption(row.cells, layout)) skipped.push(row.line);
     else if (held.push(row) > FOOTER_ROWS) yield checkWidth(held.shift() as Row, layout);
   }
   if (skipped.length > 0) {
@@ -34,15 +36,21 @@ export function* readBody(rows: Iterable<Row>, layout: Layout, notes: Note[]): G
   for (const row of held) yield checkWidth(row, layout);
 }
 
+/** Whether a row is a subtotal or a repeat of the header. */
+export function isInterruption(cells: readonly string[], { labels, header }: Layout): boolean {
+  return SUBTOTAL.test(cells[0]) || (labels.length > 1 && !!header?.cells.every((cell, j) => cell === cells[j]));
+}
+
 function checkWidth(row: Row, { labels, header, delimiter }: Layout): Row {
   const { cells, line } = row;
   if (cells.length === labels.length || (cells.length > labels.length && extentOf(cells) <= labels.length)) return row;
   const isLong = cells.length > labels.length;
   const count = isLong ? extentOf(cells) : cells.length;
   const reference = header ? `the header on line ${header.line}` : "the first row";
-  const fix = isLong
-    ? `Put a cell that contains ${quote(delimiter)} in quotes.`
-    : "Give a missing value an empty cell.";
+  const [whenLong, whenShort] = isAligned(delimiter)
+    ? ["Put a cell that contains a space in quotes.", "Write NA for a missing value."]
+    : [`Put a cell that contains ${quote(delimiter)} in quotes.`, "Give a missing value an empty cell."];
+  const fix = !isLong ? whenShort : delimiter === SHEET ? "Give its last column a name, or clear it." : whenLong;
   const problem = `This row has ${count} ${count === 1 ? "cell" : "cells"}, but ${reference} has ${labels.length}.`;
   throw new TableError(`${problem} ${fix}`, line);
 }
@@ -67,7 +75,8 @@ export function noteTotals(columns: readonly Column[], lines: Uint32Array, notes
   const numbers = columns.flatMap((column) => (column.type === "number" ? [column.values] : []));
   const last = lines.length - 1;
   const isSum = (values: Float64Array) => {
-    const sum = values.subarray(0, last).reduce((sum, value) => sum + (value || 0), 0);
+    let sum = 0;
+    for (let row = 0; row < last; row++) sum += values[row] || 0;
     return Math.abs(sum - values[last]) < 1e-6 * Math.abs(sum);
   };
   if (last < 3 || numbers.filter(isSum).length <= Math.max(1, numbers.length / 2)) return;

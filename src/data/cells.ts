@@ -1,4 +1,5 @@
 // What one cell says: a number in any common spelling, a missing value, or a date.
+import { POWERS_OF_TEN } from "./scan/decimal.ts";
 import { keyOf, tidy } from "./table.ts";
 
 /** A decimal mark. */
@@ -22,8 +23,9 @@ export const MISSING = ["", ..."na n/a n.a. n.a #n/a #na <na> nan null (null) \\
 export const NO_NUMBER =
   /^(none|nil|missing|undefined|-nan|[-–—]+|\.\.+|#(div\/0!|value!|ref!|num!|null!|name\?|nv))$/i;
 
-/** Parsed, because ** need not be exact. */
-const POWERS_OF_TEN = Array.from({ length: 16 }, (_, power) => Number(`1e${power}`));
+/** Stands in a workbook's cell for a formula that was saved without its value. */
+export const UNCALCULATED = "#UNCALCULATED!";
+
 const [ZERO, MINUS, POINT, COMMA] = [..."0-.,"].map((character) => character.charCodeAt(0));
 
 /** The finite number in a cell, if it holds one. */
@@ -39,6 +41,11 @@ export function isNumber(cell: string): boolean {
 /** Whether a cell is neither a number nor what may stand for a missing one. */
 export function isLabel(cell: string): boolean {
   return !isNumber(cell) && !MISSING.includes(keyOf(cell)) && !NO_NUMBER.test(tidy(cell));
+}
+
+/** Whether the one mark of a number could separate thousands, as in 1,234 but not in 0,234. */
+export function mayBeThousands(digits: number, decimals: number, startsWithZero: boolean): boolean {
+  return decimals === 3 && digits > 3 && digits <= 6 && !startsWithZero;
 }
 
 /** Nearly every cell is digits with at most a minus and one mark, and is read here without a pattern. */
@@ -57,7 +64,7 @@ function parsePlain(cell: string): Numeral | undefined {
   if (digits === 0 || digits > 300) return undefined;
 
   const mark = markAt < 0 ? undefined : (cell[markAt] as Mark);
-  const isAmbiguous = decimals === 3 && digits > 3 && digits <= 6 && cell.charCodeAt(start) !== ZERO;
+  const isAmbiguous = mayBeThousands(digits, decimals, cell.charCodeAt(start) === ZERO);
   // Up to 15 digits both sides of the division are exact, so the quotient is correctly rounded.
   if (digits > 15) return { value: Number(mark === "," ? cell.replace(",", ".") : cell), mark, isAmbiguous, unit: "" };
   return { value: (start ? -whole : whole) / POWERS_OF_TEN[decimals], mark, isAmbiguous, unit: "" };

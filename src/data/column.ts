@@ -1,7 +1,7 @@
 // Gathers the cells of one column as numbers or as codes, never as strings, and then decides what the column is.
 import { someOf } from "../support/errors.ts";
-import { isDate, type Mark, NO_NUMBER, type Numeral, parseNumeral } from "./cells.ts";
-import { DateReader } from "./dates.ts";
+import { isDate, type Mark, NO_NUMBER, type Numeral, parseNumeral, UNCALCULATED } from "./cells.ts";
+import { DateReader, parseDate } from "./dates.ts";
 import { type Advice, list, quote, TableError } from "./errors.ts";
 import { groupSpellings, type Spelling, toCategories } from "./levels.ts";
 import {
@@ -29,7 +29,21 @@ export interface Conventions {
   readonly missing: ReadonlySet<string>;
   /** Numbers that stand for a missing value. */
   readonly sentinels: readonly number[];
+  /** Whether the cells are those of a workbook, which holds 5% as 0.05. */
+  readonly isSheet?: boolean;
   readonly notes: Notes;
+}
+
+/** Where numbers of one spelling can be stored directly. */
+export interface Sink {
+  readonly values: Float64Array;
+  /** If their mark is in doubt, `mark` is stored here too. */
+  readonly doubts: Uint8Array | undefined;
+  readonly mark: number;
+  /** How many were stored. */
+  count: number;
+  /** Adds the count to the reader's own. */
+  close(): void;
 }
 
 /** Cells of one kind: the first of them, and how many there are. */
@@ -93,7 +107,7 @@ export class ColumnReader {
   add(cell: string, row: number, line: number, stored?: number): void {
     // Looking a cell up costs more than parsing it, so that comes first only where there has been no number.
     const known = this.#values ? undefined : this.#spellings.get(cell);
-    if (!known && this.#type !== "category" && this.#type !== "date") {
+    if (!known && this.takesNumbers) {
       const numeral = stored === undefined ? parseNumeral(cell) : { ...BARE, value: stored };
       if (numeral) {
         this.#addNumber(numeral, cell, row, line);
@@ -103,6 +117,25 @@ export class ColumnReader {
     const spelling = known ?? this.#spellings.get(cell) ?? this.#newSpelling(cell, line);
     this.#addLabel(spelling, row);
     if (this.#dates && !spelling?.isMissing) this.#addDate(spelling?.label ?? tidy(cell), row, line);
+  }
+
+  /** Whether a cell that holds a number is taken as one. */
+  get takesNumbers(): boolean {
+    return this.#type !== "category" && this.#type !== "date";
+  }
+
+  /** A sink for numbers that are spelt like one that was added already. */
+  sinkFor({ mark, isAmbiguous, unit }: Numeral): Sink {
+    const tallies = [this.#units.get(unit), mark && (isAmbiguous ? this.#ambiguous : this.#sure).get(mark)];
+    return {
+      values: this.#values as Float64Array,
+      doubts: isAmbiguous ? this.#doubts : undefined,
+      mark: mark?.charCodeAt(0) ?? 0,
+      count: 0,
+      close() {
+        for (const tally of tallies) if (tally) tally.count += this.count;
+      },
+    };
   }
 
   #addDate(label: string, row: number, line: number): void {
@@ -130,6 +163,12 @@ export class ColumnReader {
   }
 
   #newSpelling(cell: string, line: number): Spelling | undefined {
+    if (cell === UNCALCULATED) {
+      const problem = `A formula in the column ${quote(this.name)} was saved without its value.`;
+      throw new TableError(`${problem} Open the workbook in a spreadsheet program, and save it again.`, line, [
+        { when: "you can do without the column", option: "ignore", value: [this.name] },
+      ]);
+    }
     if (this.#spellings.size >= MOST_SPELLINGS) return undefined;
     const text = detach(cell);
     const isMissing = this.#conventions.missing.has(keyOf(text));
@@ -198,6 +237,10 @@ export class ColumnReader {
     }
     const unit = this.#unit();
     if (unit || decimal) this.reading = { name: this.name, ...(unit && { unit }), ...(decimal && { decimal }) };
+    if (!this.#type && rows > 2 && values.every(isCompactDate)) {
+      const text = `The column ${quote(this.name)} was read as numbers, though they look like dates. To count days, write them as 2024-03-31.`;
+      this.#conventions.notes.push({ kind: "date", column: this.name, text });
+    }
     const isIdentifier = !this.#type && (mayBeIndex || IDENTIFIER_NAME.test(this.name)) && areDistinctIntegers(values);
     return { type: "number", name: this.name, values, isIdentifier };
   }
@@ -219,6 +262,12 @@ export class ColumnReader {
     if (example && unit && before && unit !== before) {
       const problem = `${this.#where(example)} is in ${quote(unit)}, but the column was in ${quote(before)} in training.`;
       throw new TableError(`${problem} Convert it to ${quote(before)}.`, example.line);
+    }
+    const isFraction = before === "%" && !unit && this.#conventions.isSheet;
+    if (example && (isFraction || (unit === "%" && this.#earlier && !before))) {
+      const [now, then] = isFraction ? ["no", "one"] : ["a", "none"];
+      const problem = `${this.#where(example)} has ${now} percent sign, but the column had ${then} in training.`;
+      throw new TableError(`${problem} 5% is 5 in text and 0.05 in a workbook: write it as it was then.`, example.line);
     }
     if (unit) note(`were read without their ${quote(unit)}`);
     else if (before && example) note(`have no unit, and were taken to be in ${quote(before)}`);
@@ -320,6 +369,11 @@ export class ColumnReader {
     if (dates.order) this.reading = { name, dateOrder: dates.order };
     return { type: "date", name, example, values: dates.values };
   }
+}
+
+/** Such as 20240331. */
+function isCompactDate(value: number): boolean {
+  return value > 19e6 && value < 21e6 && !Number.isNaN(parseDate(String(value)));
 }
 
 /** Numbers too long for a double may have been different as they were written. */

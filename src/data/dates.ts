@@ -12,6 +12,8 @@ export const DATE_ORDERS: readonly DateOrder[] = ["dmy", "mdy", "ymd"];
 const ORDER_WORDS = { dmy: "day, month, year", mdy: "month, day, year", ymd: "year, month, day" };
 
 const MONTHS = "january february march april may june july august september october november december".split(" ");
+/** What programs write, and so what long files hold. It is tried first. */
+const ISO = /^(\d{4})-(\d\d)-(\d\d)(?:[T ]([01]\d|2[0-3]):([0-5]\d):([0-5]\d(?:\.\d+)?)Z?)?$/;
 const WEEKDAY = /^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? /;
 const TIME = new RegExp(
   "(?:,? (?:at )?|(?<=\\d)t)(?<hour>\\d\\d?):(?<minute>\\d\\d)(?::(?<second>\\d\\d(?:[.,]\\d+)?))? ?(?<half>[ap]\\.?m\\.?)?" +
@@ -21,9 +23,9 @@ const TIME = new RegExp(
 /** A year of two digits is from 1969 to 2068, as in POSIX. */
 function daysOf(year: string, month: number, day: number): number {
   const full = year.length > 2 ? Number(year) : Number(year) + (Number(year) < 69 ? 2000 : 1900);
-  const date = new Date(0);
-  date.setUTCFullYear(full, month - 1, day);
-  return date.getUTCMonth() === month - 1 && date.getUTCDate() === day ? date.getTime() / DAY : Number.NaN;
+  const time = Date.UTC(full, month - 1, day);
+  const exists = full >= 100 && month >= 1 && month <= 12 && day >= 1 && (day <= 28 || time < Date.UTC(full, month, 1));
+  return exists ? time / DAY : Number.NaN;
 }
 
 function monthOf(word: string): number {
@@ -80,6 +82,9 @@ function timeOf({
 
 /** The days of a tidy text, or its readings if they depend on the order. NaN if it is not a whole date. */
 export function parseDate(label: string): number | Readings {
+  const iso = ISO.exec(label);
+  if (iso)
+    return daysOf(iso[1], +iso[2], +iso[3]) + (3600 * +(iso[4] ?? 0) + 60 * +(iso[5] ?? 0) + +(iso[6] ?? 0)) / 86_400;
   const text = label.toLowerCase().replace(WEEKDAY, "");
   const clock = TIME.exec(text);
   const time = clock?.groups ? timeOf(clock.groups) : 0;
@@ -105,6 +110,12 @@ interface Candidate {
   readonly order: DateOrder;
   values: Float64Array;
   misfit?: Cell;
+}
+
+/** The days of a column, and the order if they depend on one. */
+interface Days {
+  readonly values: Float64Array;
+  readonly order?: DateOrder;
 }
 
 const inOrder = ({ date }: Cell, order: DateOrder): number => (typeof date === "number" ? date : date[order]);
@@ -142,18 +153,26 @@ export class DateReader {
     }
   }
 
-  /** The days, and the order if they depend on one. `given` must hold; `usual` only settles a doubt. */
-  finish(
-    rows: number,
-    { given, usual }: { given?: DateOrder; usual?: DateOrder },
-    notes: Notes,
-  ): { values: Float64Array; order?: DateOrder } | TableError {
+  /** The order `given` must hold, while the `usual` one only settles a doubt. */
+  finish(rows: number, { given, usual }: { given?: DateOrder; usual?: DateOrder }, notes: Notes): Days | TableError {
     if (this.#stray) {
       const { label, line } = this.#stray;
       return new TableError(`${this.#where(this.#stray)} is not a date with a year. Write it as 2024-03-31.`, line, [
         { when: "it stands for a missing value", option: "missing", value: label },
       ]);
     }
+    const note = (text: string) =>
+      notes.push({ kind: "date", column: this.#name, text: `The dates of ${quote(this.#name)} were read ${text}.` });
+    const chosen = this.#hasOrder
+      ? this.#choose(given, usual)
+      : { values: this.#candidates[0].values, order: undefined };
+    if (chosen instanceof TableError) return chosen;
+    if (chosen.order && !given) note(`as ${ORDER_WORDS[chosen.order]}`);
+    if (this.#shortYear) note("with years of two digits as 1969 to 2068");
+    return { values: chosen.values.subarray(0, rows), order: chosen.order };
+  }
+
+  #choose(given: DateOrder | undefined, usual: DateOrder | undefined): Days | TableError {
     const allowed = this.#candidates.filter(({ order }) => !given || order === given);
     const fitting = plausible(allowed.filter(({ misfit }) => !misfit));
     if (fitting.length === 0) return this.#contradiction(allowed);
@@ -161,13 +180,7 @@ export class DateReader {
     const agree = fitting.every((other) => other.values.every((days, row) => Object.is(days, values[row])));
     const chosen = fitting.find(({ order }) => order === usual) ?? (agree ? fitting[0] : undefined);
     if (!chosen) return this.#ambiguity(fitting);
-
-    const order = this.#hasOrder && (fitting.length === 1 || !agree) ? chosen.order : undefined;
-    const note = (text: string) =>
-      notes.push({ kind: "date", column: this.#name, text: `The dates of ${quote(this.#name)} were read ${text}.` });
-    if (order && !given) note(`as ${ORDER_WORDS[order]}`);
-    if (this.#shortYear) note("with years of two digits as 1969 to 2068");
-    return { values: chosen.values.subarray(0, rows), order };
+    return { values: chosen.values, order: fitting.length === 1 || !agree ? chosen.order : undefined };
   }
 
   #where({ label }: Cell): string {

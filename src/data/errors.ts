@@ -18,13 +18,19 @@ export class TableError extends Error {
   /** The line of the file, counted from 1, if the problem has one. */
   readonly line: number | undefined;
   readonly #problem: string;
-  readonly #advice: readonly Advice[];
+  #advice: readonly Advice[];
 
   constructor(problem: string, line?: number, advice: readonly Advice[] = []) {
     super();
     this.line = line;
     this.#problem = line === undefined ? problem : `Line ${line}: ${problem}`;
     this.#advice = advice;
+    this.message = this.describe(asOption);
+  }
+
+  /** @internal Adds one more way to settle it. */
+  advise(advice: Advice): void {
+    this.#advice = [...this.#advice, advice];
     this.message = this.describe(asOption);
   }
 

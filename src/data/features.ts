@@ -5,6 +5,8 @@ import { checkArity, checkFlag, checkOptions, show } from "../support/errors.ts"
 import { list, quote, TableError } from "./errors.ts";
 import { type CategoryColumn, type Column, labelKey, type NumberColumn, TABLE_LIMITS, Table } from "./table.ts";
 
+const BLOCK_ROWS = 256;
+
 /** How one column becomes features. With `dropFirst`, the first level is the baseline and has no feature. */
 export type ColumnEncoding =
   | { readonly type: "number"; readonly name: string }
@@ -117,12 +119,13 @@ export function encode(table: Table, encoding: Encoding, options: { rows?: Array
   }
 
   const values = new Float64Array(rows.length * width);
+  const numbers: { from: Float64Array; offset: number }[] = [];
   let offset = 0;
   for (const wanted of encoding) {
     const column = table.column(wanted.name);
     const count = featureNames(wanted).length;
     if (wanted.type === "number" && column.type === "number") {
-      for (let i = 0; i < rows.length; i++) values[i * width + offset] = column.values[rows[i]];
+      numbers.push({ from: column.values, offset });
     } else if (wanted.type === "category" && column.type === "category") {
       const baseline = wanted.levels.length - count;
       recode(table, column, wanted.levels, rows).forEach((code, i) => {
@@ -138,6 +141,12 @@ export function encode(table: Table, encoding: Encoding, options: { rows?: Array
       );
     }
     offset += count;
+  }
+  // A block of rows at a time, so that its part of the matrix stays in the cache.
+  for (let start = 0; start < rows.length; start += BLOCK_ROWS) {
+    const end = Math.min(start + BLOCK_ROWS, rows.length);
+    for (const { from, offset } of numbers)
+      for (let i = start; i < end; i++) values[i * width + offset] = from[rows[i]];
   }
   return { x: fromNdarray(ndarray(values, [rows.length, width])), values, names };
 }

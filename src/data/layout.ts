@@ -1,10 +1,11 @@
 // Where the table is in the file: its delimiter, its header, and what above the rows is not data.
+import { alignedRows, GAPS, isAligned, isOneValue, SPACES } from "./aligned.ts";
 import { isDate, isLabel, isNumber } from "./cells.ts";
 import { quote, TableError } from "./errors.ts";
 import type { TableOptions } from "./options.ts";
 import { extentOf, filled, isBlank, type Row, readRows } from "./rows.ts";
 import { type Note, TABLE_LIMITS, tidy } from "./table.ts";
-import { countLines, dropLines, openText, type Text } from "./text.ts";
+import { countLines, dropLines, openText, type Raw, type Text } from "./text.ts";
 
 /** The shape of a table, as its first lines show it. */
 export interface Layout {
@@ -12,6 +13,8 @@ export interface Layout {
   /** The header's cells, tidied, with "" for a column that has no name. */
   readonly labels: readonly string[];
   readonly header: Row | undefined;
+  /** Whether the first column holds the names of the rows, and the header has no cell for it. */
+  readonly hasRowNames?: boolean;
   /** The first rows of data. */
   readonly sample: readonly Row[];
 }
@@ -20,6 +23,8 @@ export interface Layout {
 const DELIMITERS = ["\t", ";", "|", ","];
 /** For a file of one column: the unit separator, which text does not contain. */
 const NO_DELIMITER = "\x1f";
+/** What stands for the delimiter in a sheet of a workbook. */
+export const SHEET = "sheet";
 const SAMPLE_ROWS = 200;
 
 /** The cells of a text or of a sheet. */
@@ -29,6 +34,8 @@ export interface Grid {
   readonly firstLine: number;
   readonly lineCount: number;
   readonly notes: readonly Note[];
+  /** The bytes, if the fast path can read them. */
+  readonly raw?: Raw;
   /** The rows from a line on. */
   rows(firstLine: number): Iterable<Row>;
 }
@@ -40,8 +47,10 @@ export function textGrid(source: string | Uint8Array, given: TableOptions): Grid
   const declared = /^"?sep=([^"\n])"?[,;\t ]*\n/i.exec(headOf(text, 1))?.[1];
   const firstLine = given.header || (declared ? 2 : 1);
   const delimiter = given.delimiter ?? declared ?? chooseDelimiter(headOf(text, firstLine));
-  const rows = (line: number) => readRows(text.pieces(), delimiter, line);
-  return { delimiter, firstLine, lineCount: text.lineCount, notes, rows };
+  const rows = (line: number) =>
+    isAligned(delimiter) ? alignedRows(text.pieces(), delimiter, line) : readRows(text.pieces(), delimiter, line);
+  const raw = [...DELIMITERS, NO_DELIMITER].includes(delimiter) ? text.raw : undefined;
+  return { delimiter, firstLine, lineCount: text.lineCount, notes, raw, rows };
 }
 
 /** Finds the header, if its line is not given. */
@@ -68,7 +77,27 @@ export function findLayout(grid: Grid, given: number | false | undefined, notes:
   const sample = rows.slice(index + (hasUnits ? 2 : 1));
   if (sample.length === 0) throw new TableError("There is a header, but there are no rows below it.", header.line);
   if (delimiter === NO_DELIMITER) refuseUnsplit(header, sample);
-  return { delimiter, labels: labelsOf(header.cells, sample), header, sample };
+  if (!hasRowNames(header, sample, delimiter))
+    return { delimiter, labels: labelsOf(header.cells, sample), header, sample };
+  const text = "The header is one cell short, so the first column was read as the names of the rows.";
+  notes.push({ kind: "layout", line: header.line, text });
+  return { delimiter, labels: ["", ...header.cells.map(tidy)], header, sample, hasRowNames: true };
+}
+
+/** R writes no name above the names of the rows, which are all different and are labels or whole numbers. */
+function hasRowNames({ cells: names }: Row, sample: readonly Row[], delimiter: string): boolean {
+  const width = names.length + 1;
+  const rows = typicalRows(sample).map(({ cells }) => cells);
+  if (rows[0].length !== width || sample[0].cells.length !== width || names.some(isBlank)) return false;
+  if (rows.filter((cells) => extentOf(cells) === width).length <= rows.length / 2) return false;
+  const isWhole = (cell: string) => /^ *\d+$/.test(cell);
+  const firsts = rows.map(([first]) => first);
+  if (new Set(firsts).size < firsts.length || !firsts.every((cell) => isWhole(cell) || isLabel(cell))) return false;
+  // 1,5 may be a decimal comma without quotes, and "Smith, Ann" one cell.
+  if (delimiter !== ",") return true;
+  if (rows.every(([first, second]) => isLabel(first) && second.startsWith(" "))) return false;
+  const isCounting = firsts.length > 2 && firsts.every((cell, i) => Number(cell) === i + 1);
+  return isCounting || !rows.every(([first, second]) => isWhole(first) && isWhole(second));
 }
 
 /** Whether most values in a column of some rows are numbers. */
@@ -116,7 +145,40 @@ function chooseDelimiter(head: string): string {
     return alike.reduce((sum, { cells }) => sum + 1 + cells.filter(isNumber).length / cells.length, 0);
   });
   const best = Math.max(...scores);
-  return best > 0 ? DELIMITERS[scores.indexOf(best)] : NO_DELIMITER;
+  const delimiter = best > 0 ? DELIMITERS[scores.indexOf(best)] : NO_DELIMITER;
+  return alignmentOf(head, delimiter) ?? delimiter;
+}
+
+/** How spaces set the columns apart, if they do so better than `rival`. */
+function alignmentOf(head: string, rival: string): string | undefined {
+  const lines = head.split("\n");
+  const scores = ([GAPS, SPACES] as const).map((delimiter) => {
+    const rows = sampleOf(alignedRows([head], delimiter, 1));
+    const alike = typicalRows(rows);
+    const width = alike[0]?.cells.length ?? 0;
+    if (width < 2 || alike.length <= rows.length / 2) return 0;
+    // The header may be one cell short. One name above rows such as "Room 1" is one column, though.
+    const start = rows.indexOf(alike[0]);
+    const above = rows[start - 1]?.cells.length;
+    const isNamed = alike[0].cells.every(isLabel) || above === width - 1;
+    if (above === 1 && !(alike[0].cells.every(isLabel) && alike.length > 1)) return 0;
+    const texts = alike.map(({ line }) => lines[line - 1]);
+    const isPartOfNumber = (cell: string) => rival === "," && /\d,\d/.test(cell) && isNumber(cell);
+    const isRivalled = (text: string) =>
+      text
+        .replace(QUOTED, "")
+        .split(/ +/)
+        .some((cell) => cell.includes(rival) && !isPartOfNumber(cell));
+    const header = above && !alike[0].cells.every(isLabel) ? [lines[rows[start - 1].line - 1]] : [];
+    if ([...header, ...texts].some((text) => isRivalled(`${text} `))) return 0;
+    if (texts.slice(1).every(isOneValue)) return 0;
+    const numbers = alike.reduce((sum, { cells }) => sum + cells.filter(isNumber).length, 0);
+    if (numbers === 0 && (delimiter === SPACES || alike.length < 2)) return 0;
+    return (isNamed ? 2 : 1) * (alike.length + numbers);
+  });
+  const best = Math.max(...scores);
+  // Where both cut alike, single spaces may still come later, before a long number.
+  return best === 0 ? undefined : scores[1] === best ? SPACES : GAPS;
 }
 
 /** One column whose every cell has as many parts as its name is a table that was not split. */
@@ -159,7 +221,8 @@ function findHeader(rows: readonly Row[]): number {
     if (isWeak && isWide(rows[next]) && namesNumbers(rows[next], rows.slice(next + 1))) index = next;
     else if ((isWide(rows[next]) && !isComment) || next > index + 10) break;
   }
-  if (!isData(rows[index], rows.slice(index + 1))) return index;
+  const below = rows.slice(index + 1);
+  if (!isData(rows[index], below) && !recurs(rows[index], below)) return index;
   // A header that is too short for its rows is still the header, and the rows are reported as ragged.
   if (index > 0 && !rows[index].followsBlank && filled(rows[index - 1]).length > 1) return index - 1;
   const { line } = rows[index];
@@ -202,6 +265,14 @@ function isData(row: Row, below: readonly Row[]): boolean {
   const isCounting = values.length > 2 && cells.every((cell, j) => cell === String(j));
   const isYears = cells.every((cell, j) => /^(19|20)\d\d$/.test(cell) && (j === 0 || values[j] > values[j - 1]));
   return !isCounting && !(isYears && values.length > 1);
+}
+
+/** Labels that come again in their own columns are data. A repeat of the whole row may be a repeated header. */
+function recurs(row: Row, below: readonly Row[]): boolean {
+  if (aboveNumbers(row, below).some(isLabel)) return false;
+  const others = below.filter(({ cells }) => cells.some((cell, j) => tidy(cell) !== tidy(row.cells[j] ?? "")));
+  const again = row.cells.filter((cell, j) => !isBlank(cell) && others.some(({ cells }) => cells[j] === cell));
+  return again.length >= Math.max(2, filled(row).length / 2);
 }
 
 /** Nameless cells at the end of a header are columns only if rows do use them: most are trailing delimiters. */

@@ -2,7 +2,7 @@
 import { show } from "../support/errors.ts";
 import { TableError } from "./errors.ts";
 import type { TableOptions } from "./options.ts";
-import { readColumns } from "./read.ts";
+import { type Body, feedRows, readColumns } from "./read.ts";
 import type { Row } from "./rows.ts";
 import type { Table } from "./table.ts";
 
@@ -28,5 +28,6 @@ export function tableFromValues(
     for (const [row, line] of lines.entries()) yield rowOf(valuesAt(row), line);
   }
   const layout = { delimiter: "", labels: names, header: undefined, sample: [] };
-  return readColumns({ layout, capacity: lines.length, rows }, options, []);
+  const feed: Body["feed"] = (readers, into) => feedRows(rows(), readers, into, 0);
+  return readColumns({ layout, capacity: lines.length, feed }, options, []);
 }

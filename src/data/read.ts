@@ -4,10 +4,12 @@ import { noteTotals, readBody } from "./body.ts";
 import { type Mark, MISSING, NO_NUMBER, parseNumeral } from "./cells.ts";
 import { ColumnReader, type Conventions } from "./column.ts";
 import { quote, TableError } from "./errors.ts";
-import { findLayout, type Grid, holdsNumbers, type Layout, textGrid } from "./layout.ts";
+import { findLayout, type Grid, holdsNumbers, type Layout, SHEET, textGrid } from "./layout.ts";
 import { checkSource, checkTableOptions, type TableOptions } from "./options.ts";
-import type { Row } from "./rows.ts";
+import { type Row, readRows } from "./rows.ts";
+import { feedBytes } from "./scan/feed.ts";
 import { type Column, type ColumnType, findName, indexOfName, keyOf, type Note, TABLE_LIMITS, Table } from "./table.ts";
+import { piecesFrom } from "./text.ts";
 
 export { checkTableOptions };
 
@@ -27,8 +29,14 @@ export function namesIn(grid: Grid, options: TableOptions): string[] {
 export function readGrid(grid: Grid, options: TableOptions): Table {
   const notes = [...grid.notes];
   const layout = findLayout(grid, options.header, notes);
-  const rows = (notes: Note[]) => readBody(grid.rows(layout.sample[0].line), layout, notes);
-  return readColumns({ layout, rows, capacity: grid.lineCount - layout.sample[0].line + 1 }, options, notes);
+  const { line } = layout.sample[0];
+  const feed: Body["feed"] = (readers, lines, notes) => {
+    if (!grid.raw) return feedRows(readBody(grid.rows(line), layout, notes), readers, lines, 0);
+    const next = feedBytes(grid.raw, layout, readers, lines);
+    const rest = readRows(piecesFrom(grid.raw, next.offset), layout.delimiter, next.line, next.line);
+    return feedRows(readBody(rest, layout, notes), readers, lines, next.rows);
+  };
+  return readColumns({ layout, feed, capacity: grid.lineCount - line + 1 }, options, notes);
 }
 
 /** The rows of data, which can be gone through many times. */
@@ -36,11 +44,12 @@ export interface Body {
   readonly layout: Layout;
   /** An upper bound on the number of rows. */
   readonly capacity: number;
-  rows(notes: Note[]): Iterable<Row>;
+  /** Hands each reader the cells of its column, stores the line of each row, and returns the number of rows. */
+  feed(readers: Map<number, ColumnReader>, lines: Uint32Array, notes: Note[]): number;
 }
 
 /** The table that some rows make. */
-export function readColumns({ layout, capacity, rows }: Body, options: TableOptions, notes: Note[]): Table {
+export function readColumns({ layout, capacity, feed }: Body, options: TableOptions, notes: Note[]): Table {
   const names = namesOf(layout);
   const types = typesOf(names, options);
   const wanted = wantedOf(names, options, layout);
@@ -53,18 +62,28 @@ export function readColumns({ layout, capacity, rows }: Body, options: TableOpti
   const hints = hintsOf(layout);
   const markers = missingValues(options, hints.missing);
   const { decimal, dateOrder, like } = options;
-  const conventions = { ...markers, firstLine: layout.sample[0]?.line ?? 0, capacity, decimal, dateOrder, notes };
+  const conventions = {
+    ...markers,
+    firstLine: layout.sample[0]?.line ?? 0,
+    capacity,
+    decimal,
+    dateOrder,
+    notes,
+    isSheet: layout.delimiter === SHEET,
+  };
   const earlier = new Map(like?.columns.map((column) => [findName(names, column.name), column]));
   const readerOf = (j: number, type: ColumnType | undefined): [number, ColumnReader] => [
     j,
-    new ColumnReader(names[j], type, conventions, earlier.get(j)),
+    new ColumnReader(names[j], type, conventions, like && (earlier.get(j) ?? { name: names[j] })),
   ];
   const readers = new Map(wanted.map((j) => readerOf(j, types.get(j))));
-  const lines = feed(rows(notes), readers, capacity);
+  const room = new Uint32Array(capacity);
+  const lines = room.subarray(0, feed(readers, room, notes));
+  if (lines.length === 0) throw new TableError("There is a header, but there are no rows below it.");
 
   // That the numbers in a column such as 1, 2, A, B, C are labels is known only at its end, so it is read twice.
   const again = new Map(wanted.filter((j) => readers.get(j)?.lostLabels).map((j) => readerOf(j, "category")));
-  if (again.size > 0) feed(rows([]), again, capacity);
+  if (again.size > 0) feed(again, room, []);
 
   ColumnReader.refuseStrays([...readers.values()]);
   const fileMark = markOfFile([...hints.marks, ...[...readers.values()].flatMap(({ marks }) => marks)], layout);
@@ -75,14 +94,21 @@ export function readColumns({ layout, capacity, rows }: Body, options: TableOpti
     const column = reader.isNumeric
       ? reader.toNumbers(lines.length, fileMark, j === 0 && isNameless && layout.header !== undefined)
       : (again.get(j) ?? reader).toLabels(lines.length, types.has(j));
+    const isRowName = j === 0 && layout.hasRowNames && !types.has(j);
     // A column with neither a name nor values is a margin of the sheet.
     if (isNameless && column.type === "empty" && !options.columns) margins.add(j);
-    else columns.push(column);
+    else columns.push(isRowName ? asRowNames(column) : column);
   }
   noteTotals(columns, lines, notes);
   const shown = names.filter((_, j) => !margins.has(j));
   const written = [...readers.values()].flatMap(({ reading }) => reading ?? []);
   return new Table(shown, columns, lines, notes, { ...markers.reading, columns: written });
+}
+
+function asRowNames(column: Column): Column {
+  if (column.type === "number") return { ...column, isIdentifier: true };
+  if (column.type !== "category") return column;
+  return { type: "identifier", name: column.name, example: column.levels[Math.max(0, column.codes[0])] };
 }
 
 function typesOf(names: readonly string[], options: TableOptions): Map<number, ColumnType> {
@@ -123,18 +149,20 @@ function markOfFile(proven: readonly Mark[], { delimiter }: Layout): (seen: Mark
   };
 }
 
-/** Hands each reader the cells of its column, and returns the lines of the rows. */
-function feed(rows: Iterable<Row>, readerByColumn: Map<number, ColumnReader>, capacity: number): Uint32Array {
+/** Feeds some rows that come after `count` others, and returns the new count. */
+export function feedRows(
+  rows: Iterable<Row>,
+  readerByColumn: Map<number, ColumnReader>,
+  lines: Uint32Array,
+  count: number,
+): number {
   const columns = [...readerByColumn.keys()];
   const readers = [...readerByColumn.values()];
-  const lines = new Uint32Array(capacity);
-  let count = 0;
   for (const { cells, line, numbers } of rows) {
     for (let i = 0; i < readers.length; i++) readers[i].add(cells[columns[i]], count, line, numbers?.[columns[i]]);
     lines[count++] = line;
   }
-  if (count === 0) throw new TableError("There is a header, but there are no rows below it.");
-  return lines.subarray(0, count);
+  return count;
 }
 
 function namesOf({ labels }: Layout): string[] {

@@ -33,9 +33,8 @@ export function extentOf(cells: readonly string[]): number {
   return cells.findLastIndex((cell) => !isBlank(cell)) + 1;
 }
 
-/** The rows from `firstLine` on. */
-export function* readRows(pieces: Iterable<string>, delimiter: string, firstLine: number): Generator<Row> {
-  let line = 1;
+/** The rows from `firstLine` on, in pieces that start on `line`. */
+export function* readRows(pieces: Iterable<string>, delimiter: string, firstLine: number, line = 1): Generator<Row> {
   let followsBlank = false;
   let unfinished = "";
   for (const piece of pieces) {

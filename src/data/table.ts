@@ -5,6 +5,12 @@ import { list, quote, TableError } from "./errors.ts";
 /** The most that a table may hold. Past a limit, reading stops at once. */
 export const TABLE_LIMITS = Object.freeze({
   bytes: 2 ** 30,
+  /** What a gzip file unpacks to. */
+  gzipBytes: 2 ** 29,
+  /** What the XML of a workbook unpacks to. */
+  workbookBytes: 2 ** 27,
+  /** From A1 to the last row and column that have a value. */
+  sheetCells: 10_000_000,
   columns: 20_000,
   /** Rows times the columns that are read, and rows times features. */
   cells: 250_000_000,
@@ -149,7 +155,7 @@ export class Table {
 
 /** Text without what cannot be seen: spaces at its ends, odd spaces, control codes, and how accents are stored. */
 export function tidy(text: string): string {
-  if (!/[^!-~]/.test(text)) return text;
+  if (!/[^ -~]|^ | $| {2}/.test(text)) return text;
   return text
     .replace(/[\u200b\u200e\u200f\u2060\ufeff]/g, "")
     .replace(/\p{Cc}\[[\d;]*m/gu, (code) => (code[0] === "\x1b" ? "" : code))

@@ -1,6 +1,7 @@
 // From bytes to text. The text is made a piece at a time, so a large file is never in memory twice.
 import { show } from "../support/errors.ts";
 import { type Advice, quote, TableError } from "./errors.ts";
+import { survey } from "./scan/survey.ts";
 import { type Note, TABLE_LIMITS } from "./table.ts";
 
 /** The text of a file, which can be gone through many times. */
@@ -8,15 +9,30 @@ export interface Text {
   /** Pieces of whole lines, each line ended by "\n". */
   pieces(): Generator<string>;
   readonly lineCount: number;
+  /** Its bytes, if cells and lines can be found in them without decoding. */
+  readonly raw?: Raw;
+}
+
+/** A text in UTF-8 or Windows-1252 whose lines end in LF or CRLF. */
+export interface Raw {
+  readonly bytes: Uint8Array;
+  readonly encoding: string;
+}
+
+/** Pieces of whole lines, from an offset on. */
+export function piecesFrom({ bytes, encoding }: Raw, offset: number): Generator<string> {
+  return wholeLines(decode(bytes.subarray(offset), encoding));
 }
 
 const PIECE = 2 ** 16;
 
-const WORKBOOK = "Save the sheet as CSV first.";
 const SIGNATURES = [
-  ["PK\x03\x04", `a workbook (.xlsx, .ods) or a zip archive, not CSV text. ${WORKBOOK}`],
-  ["\xd0\xcf\x11\xe0", `an Excel workbook (.xls), not CSV text. ${WORKBOOK}`],
-  ["\x1f\x8b", "compressed with gzip. Unpack it first."],
+  ["PK\x03\x04", "a workbook or a zip archive, not CSV text. Save the sheet as CSV, or read an .xlsx with loadTable."],
+  [
+    "\xd0\xcf\x11\xe0",
+    "an old Excel workbook (.xls), or one with a password. Save the sheet as CSV or as a plain .xlsx.",
+  ],
+  ["\x1f\x8b", "compressed with gzip. Unpack it first, or read it with loadTable."],
   ["%PDF-", "a PDF, not CSV text. Export the table as CSV first."],
   ["SQLite format 3\0", "an SQLite database, not CSV text. Export the table as CSV first."],
   ["PAR1\x15", "in the Parquet format, not CSV text. Export the table as CSV first."],
@@ -33,14 +49,15 @@ export function openText(source: string | Uint8Array, encoding: string | undefin
   if (given && typeof source === "string") {
     throw new TypeError("readTable: encoding would have no effect, as a string is decoded already. Pass the bytes.");
   }
-  const label = typeof source === "string" ? undefined : chooseEncoding(source, given, notes);
-  const pieces = () => wholeLines(typeof source === "string" ? cut(source) : decode(source, label));
-  let lineCount = 0;
-  for (const piece of pieces()) {
-    if (lineCount === 0) refuseOtherText(piece.slice(0, 4096));
-    lineCount += countLines(piece);
-  }
-  return { pieces, lineCount };
+  const bytes = typeof source === "string" ? new TextEncoder().encode(source) : source;
+  const { isAscii, lineCount } = survey(bytes);
+  const raw = { bytes, encoding: typeof source === "string" ? "utf-8" : chooseEncoding(bytes, given, isAscii, notes) };
+  const pieces = () => piecesFrom(raw, 0);
+  refuseOtherText((pieces().next().value ?? "").slice(0, 4096));
+  if (lineCount !== undefined && ["utf-8", "windows-1252"].includes(raw.encoding)) return { pieces, lineCount, raw };
+  let count = 0;
+  for (const piece of pieces()) count += countLines(piece);
+  return { pieces, lineCount: count };
 }
 
 /** The number of line ends in a text. */
@@ -55,10 +72,6 @@ export function dropLines(text: string, count: number): string {
   let start = 0;
   for (let i = 0; i < count && start < text.length; i++) start = text.indexOf("\n", start) + 1;
   return text.slice(start);
-}
-
-function* cut(text: string): Generator<string> {
-  for (let at = text.startsWith("\ufeff") ? 1 : 0; at < text.length; at += PIECE) yield text.slice(at, at + PIECE);
 }
 
 /** Always as a stream: otherwise some versions of Node read Windows-1252 as Latin-1, and lose the euro sign. */
@@ -88,7 +101,7 @@ function unifyLineEnds(text: string): string {
   return text.includes("\r") ? text.replace(/\r\r?\n|\r/g, "\n") : text;
 }
 
-function chooseEncoding(bytes: Uint8Array, given: string | undefined, notes: Note[]): string {
+function chooseEncoding(bytes: Uint8Array, given: string | undefined, isAscii: boolean, notes: Note[]): string {
   const start = String.fromCharCode(...bytes.subarray(0, 4096));
   const known = SIGNATURES.find(([signature]) => start.startsWith(signature));
   if (known) throw new TableError(`The file is ${known[1]}`);
@@ -97,7 +110,7 @@ function chooseEncoding(bytes: Uint8Array, given: string | undefined, notes: Not
   const label = declared ?? "utf-8";
   if (given && given !== label)
     notes.push({ kind: "encoding", text: `The file marks itself as ${label}, so it was not read as ${given}.` });
-  if (isValid(bytes, label)) return label;
+  if ((isAscii && label === "utf-8") || isValid(bytes, label)) return label;
 
   refuseOtherText(new TextDecoder(label).decode(bytes.subarray(0, 4096)));
   const damage = findLine(bytes, label, /\ufffd/);

@@ -37,7 +37,7 @@ test.each([
   ["a duplicate header", "mass,b, Mass\n1,2,3\n", 1, 'columns 1 and 3 are both named "Mass"'],
   ["no header", "1.5,2,x\n3,4,y\n", 1, "{ header: false }"],
   ["two full headers", "Left,Right\nwidth,height\n1,2\n3,4\n", 2, "{ header: 2 }"],
-  ["spaces as delimiters", "a b\n1 2\n3 4\n", 1, '{ delimiter: " " }'],
+  ["a gap among aligned columns", "a  b  c\n1  2  3\n4     6\n7  8  9\n", 3, "Write NA"],
   ["whole lines in quotes", '"a,b"\n"1,2"\n"3,4"\n', 1, "one quoted cell"],
   ["an open quote", 'a,b\n1,2\n"3,4\n5,6\n', 3, "never closed"],
   ["an open quote among decimal commas", `a;b\n1,5;"x\n${rows(9, () => "2,5;y")}`, 2, "never closed"],

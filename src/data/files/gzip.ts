@@ -1,6 +1,11 @@
-// gzip (RFC 1952), through the platform's own decompressor.
+// gzip (RFC 1952), through the platform's own decompressor, which checks the checksum.
 import { TableError } from "../errors.ts";
 import { TABLE_LIMITS } from "../table.ts";
+
+/** Packed bytes are handed over this many at a time, which bounds what one step can unpack to about 16 MiB. */
+export const SLICE = 2 ** 14;
+/** A file that claims to grow more than this is measured before it is given memory. */
+const USUAL_RATIO = 20;
 
 /** Whether some bytes start as a gzip file does. */
 export function isGzip(bytes: Uint8Array): boolean {
@@ -9,8 +14,36 @@ export function isGzip(bytes: Uint8Array): boolean {
 
 /** The content of a gzip file. */
 export async function gunzip(bytes: Uint8Array): Promise<Uint8Array> {
-  const stream = new Blob([bytes as BlobPart]).stream().pipeThrough(new DecompressionStream("gzip"));
-  const content = new Uint8Array(await new Response(stream).arrayBuffer());
-  if (content.length > TABLE_LIMITS.bytes) throw new TableError("The file unpacks to more than the limit.");
-  return content;
+  // The last four bytes give the size, but only of the last member and modulo 2³².
+  const claimed = bytes.subarray(-4).reduceRight((size, byte) => 256 * size + byte, 0);
+  const isLikely = claimed <= Math.min(USUAL_RATIO * bytes.length, TABLE_LIMITS.gzipBytes);
+  let content = new Uint8Array(isLikely ? claimed : 0);
+  const size = await unpackInto(content, bytes);
+  if (size > content.length) {
+    content = new Uint8Array(size);
+    await unpackInto(content, bytes);
+  }
+  return content.subarray(0, size);
+}
+
+/** Stores what fits, and returns the size of the whole. */
+async function unpackInto(content: Uint8Array, bytes: Uint8Array): Promise<number> {
+  const { readable, writable } = new DecompressionStream("gzip");
+  const [reader, writer] = [readable.getReader(), writable.getWriter()];
+  const write = async () => {
+    for (let at = 0; at < bytes.length; at += SLICE) await writer.write(bytes.slice(at, at + SLICE));
+    await writer.close();
+  };
+  // Whatever stops the writer also reaches the reader.
+  write().catch(() => {});
+  for (let size = 0; size <= TABLE_LIMITS.gzipBytes; ) {
+    const { value } = await reader.read().catch(() => {
+      throw new TableError("The gzip file is damaged or cut short. Download or pack it again.");
+    });
+    if (!value) return size;
+    if (size + value.length <= content.length) content.set(value, size);
+    size += value.length;
+  }
+  await reader.cancel();
+  throw new TableError(`The file unpacks to more than the limit of ${TABLE_LIMITS.gzipBytes} bytes. Unpack it first.`);
 }

@@ -1,20 +1,24 @@
 // Any kind of file that holds a table: text, gzip or a workbook.
 import { checkArity, checkOptions, show } from "../../support/errors.ts";
-import { TableError } from "../errors.ts";
+import { list, TableError } from "../errors.ts";
 import { type Grid, textGrid } from "../layout.ts";
 import { checkSource, checkTableOptions, OPTION_NAMES, type TableOptions } from "../options.ts";
 import { namesIn, readGrid } from "../read.ts";
 import type { Table } from "../table.ts";
 import { gunzip, isGzip } from "./gzip.ts";
+import { openSheet } from "./workbook.ts";
+import { isZip } from "./zip.ts";
 
 /** Which part of a file holds the table. */
 export interface OpenOptions {
-  /** The name of a workbook's sheet (default: the first that is not empty). */
+  /** The name of a workbook's sheet (default: the first that shows a table). */
   sheet?: string;
 }
 
 /** A file that is unpacked, and can be read many times. */
 export interface TableFile {
+  /** If a sheet was chosen unasked, the other sheets that have values. */
+  readonly otherSheets: readonly string[];
   /** The names of the columns, from the first rows alone. */
   names(options?: TableOptions): string[];
   /** What `readTable` gives. */
@@ -49,16 +53,37 @@ async function open(op: string, source: unknown, sheet: string | undefined): Pro
   }
   let content = checkSource(op, source);
   if (typeof content !== "string" && isGzip(content)) content = await gunzip(content);
+  if (typeof content !== "string" && isZip(content)) {
+    const { grid, others } = await openSheet(content, sheet);
+    const gridFor = (options: TableOptions): Grid => {
+      const idle = (["delimiter", "encoding"] as const).find((name) => options[name] !== undefined);
+      if (idle) throw new TableError(`The file is a workbook, so the ${idle} would have no effect. Leave it out.`);
+      return grid;
+    };
+    return fileOf(gridFor, sheet === undefined ? others : []);
+  }
   if (sheet !== undefined) throw new TableError(`There is no sheet ${show(sheet)}: the file is not a workbook.`);
-  return fileOf((options) => textGrid(content, options));
+  return fileOf((options) => textGrid(content, options), []);
 }
 
-function fileOf(gridFor: (options: TableOptions) => Grid): TableFile {
+function fileOf(gridFor: (options: TableOptions) => Grid, otherSheets: readonly string[]): TableFile {
   const method =
     <T>(op: string, use: (grid: Grid, options: TableOptions) => T) =>
     (options: TableOptions = {}): T => {
       checkTableOptions(op, options);
-      return use(gridFor(options), options);
+      const grid = gridFor(options);
+      try {
+        return use(grid, options);
+      } catch (error) {
+        if (error instanceof TableError && otherSheets.length > 0) {
+          error.advise({
+            when: `the table is on another sheet (${list(otherSheets)})`,
+            option: "sheet",
+            value: otherSheets[0],
+          });
+        }
+        throw error;
+      }
     };
-  return { names: method("names", namesIn), read: method("read", readGrid) };
+  return { otherSheets, names: method("names", namesIn), read: method("read", readGrid) };
 }
