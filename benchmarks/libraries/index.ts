@@ -19,10 +19,10 @@ export function inJavaScript(library: string, workload: Workload): Outcome {
   return inFreshProcess(new URL("../harness/one.js", import.meta.url), [library, JSON.stringify(workload)]);
 }
 
-/** The first Python that has PyTorch. */
-export function findPython(): string | undefined {
+/** The first Python that has some modules. */
+export function findPython(modules = "torch, numpy"): string | undefined {
   return ["python3", "/usr/bin/python3"].find(
-    (command) => spawnSync(command, ["-c", "import torch, numpy"]).status === 0,
+    (command) => spawnSync(command, ["-c", `import ${modules}`]).status === 0,
   );
 }
 

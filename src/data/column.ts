@@ -57,6 +57,7 @@ interface Tally {
 const MOST_SPELLINGS = 4 * TABLE_LIMITS.categories;
 const IDENTIFIER_NAME = /(^|[ _.-])(id|ID|Id)$|[a-z]I[dD]$|^(#|[Ii]ndex|INDEX|[Rr]ow ?(id|names)?|Unnamed: 0)$/;
 
+const DATE_NAME = /(^|[ _.-])(date|day|datum)($|[ _.-])/i;
 const BARE = { mark: undefined, isAmbiguous: false, unit: "" };
 
 const total = (tallies: readonly Tally[]) => tallies.reduce((sum, { count }) => sum + count, 0);
@@ -237,7 +238,11 @@ export class ColumnReader {
     }
     const unit = this.#unit();
     if (unit || decimal) this.reading = { name: this.name, ...(unit && { unit }), ...(decimal && { decimal }) };
-    if (!this.#type && rows > 2 && values.every(isCompactDate)) {
+    if (
+      !this.#type &&
+      rows > 2 &&
+      (values.every(isCompactDate) || (DATE_NAME.test(this.name) && values.every(isSerialDate)))
+    ) {
       const text = `The column ${quote(this.name)} was read as numbers, though they look like dates. To count days, write them as 2024-03-31.`;
       this.#conventions.notes.push({ kind: "date", column: this.name, text });
     }
@@ -369,6 +374,11 @@ export class ColumnReader {
     if (dates.order) this.reading = { name, dateOrder: dates.order };
     return { type: "date", name, example, values: dates.values };
   }
+}
+
+/** What a spreadsheet shows for a date from 1954 to 2064 that has lost its format. */
+function isSerialDate(value: number): boolean {
+  return value > 20_000 && value < 60_000;
 }
 
 /** Such as 20240331. */

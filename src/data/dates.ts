@@ -174,7 +174,8 @@ export class DateReader {
 
   #choose(given: DateOrder | undefined, usual: DateOrder | undefined): Days | TableError {
     const allowed = this.#candidates.filter(({ order }) => !given || order === given);
-    const fitting = plausible(allowed.filter(({ misfit }) => !misfit));
+    const possible = allowed.filter(({ misfit }) => !misfit);
+    const fitting = usual === "ymd" ? possible : plausible(possible);
     if (fitting.length === 0) return this.#contradiction(allowed);
     const { values } = fitting[0];
     const agree = fitting.every((other) => other.values.every((days, row) => Object.is(days, values[row])));

@@ -50,6 +50,6 @@ test("a long column of different times keeps them all", () => {
   expect([...readTable(textOf(times)).column("day").values]).toEqual(times.map(daysOf));
 });
 
-test("numbers that look like dates get a note", () => {
-  expect(readTable("day\n20240131\n20240201\n20240202\n").notes).toEqual([expect.stringContaining("look like dates")]);
+test.each(["20240131\n20240201\n20240202", "45352\n45353\n45365"])("%j looks like dates, and gets a note", (cells) => {
+  expect(readTable(`day\n${cells}`).notes).toEqual([expect.stringContaining("look like dates")]);
 });

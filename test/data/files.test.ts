@@ -91,7 +91,12 @@ test.each([
     {},
     "spans 1048576 rows",
   ],
-  ["too large a workbook", claiming(visits, TABLE_LIMITS.workbookBytes), {}, "more than the limit"],
+  [
+    "too large a workbook",
+    claiming(zipSync({ "a.xml": csv }, { level: 0 }), TABLE_LIMITS.workbookBytes + 1),
+    {},
+    "more than the limit",
+  ],
   ["a workbook that hides its size", claiming(fixture("penguins.xlsx"), 100), {}, "damaged"],
   ["half a gzip file", gzipSync(csv).subarray(0, 900), {}, "damaged"],
   ["a wrong checksum", gzipSync(csv).map((byte, i, all) => (i === all.length - 6 ? ~byte : byte)), {}, "damaged"],

@@ -1,6 +1,7 @@
 // The fast path, which reads UTF-8 from its bytes, gives what the general path gives for the same text in UTF-16.
 import fc from "fast-check";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
+import { ColumnReader } from "../../src/data/column.ts";
 import { readTable, TableError } from "../../src/data/index.ts";
 import { LineScanner, TEXT } from "../../src/data/scan/line.ts";
 
@@ -129,4 +130,12 @@ test("any file gives the same table or the same error on both paths", () => {
   });
   fc.assert(property, { seed: 1, numRuns: 300 * numRuns });
   expect(tables).toBeGreaterThan(100);
+});
+
+test("only the first and the last numbers of a plain file become strings", () => {
+  const add = vi.spyOn(ColumnReader.prototype, "add");
+  const rows = Array.from({ length: 2000 }, (_, i) => `${i},${Math.sin(i)},${(i / 8).toFixed(3)}\r\n`);
+  expect(readTable(`a,b,c\r\n${rows.join("")}`).column("b").values[1000]).toBe(Math.sin(1000));
+  expect(add.mock.calls.length).toBeLessThan(100);
+  add.mockRestore();
 });

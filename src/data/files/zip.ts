@@ -28,17 +28,24 @@ export async function unzip(bytes: Uint8Array): Promise<Parts> {
     );
   };
   // The sizes in the directory are only claims. A trial run, which keeps nothing, stops where they prove false.
-  const trial = new Unzip((file) => {
-    file.ondata = (_, chunk) => {
-      if (isXml(file.name)) room -= chunk?.length ?? 0;
-    };
-    if (isXml(file.name)) file.start();
-  });
-  trial.register(UnzipInflate);
+  const hasRoom = (): boolean => {
+    const trial = new Unzip((file) => {
+      file.ondata = (_, chunk) => {
+        room -= chunk?.length ?? 0;
+      };
+      if (isXml(file.name)) file.start();
+    });
+    trial.register(UnzipInflate);
+    try {
+      for (let at = 0; at < bytes.length && room >= 0; at += SLICE) trial.push(bytes.subarray(at, at + SLICE));
+    } catch {
+      // Without the directory, it can mistake the end of an entry in a sound archive.
+    }
+    return room >= 0;
+  };
   try {
     unzipSync(bytes, { filter: measure });
-    for (let at = 0; at < bytes.length && room >= 0; at += SLICE) trial.push(bytes.subarray(at, at + SLICE));
-    if (room >= 0) return unzipSync(bytes, { filter: ({ name }) => isXml(name) });
+    if (hasRoom()) return unzipSync(bytes, { filter: ({ name }) => isXml(name) });
   } catch (error) {
     if (error instanceof TableError) throw error;
   }
