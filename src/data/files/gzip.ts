@@ -38,7 +38,9 @@ async function unpackInto(content: Uint8Array, bytes: Uint8Array): Promise<numbe
   write().catch(() => {});
   for (let size = 0; size <= TABLE_LIMITS.gzipBytes; ) {
     const { value } = await reader.read().catch(() => {
-      throw new TableError("The gzip file is damaged or cut short. Download or pack it again.");
+      throw new TableError(
+        "The gzip file is damaged, cut short, or has more after its end. Download or pack it again.",
+      );
     });
     if (!value) return size;
     if (size + value.length <= content.length) content.set(value, size);
