@@ -1,8 +1,11 @@
 export { type CustomOpDefinition, customOp } from "./autodiff/custom-op.ts";
-export { grad, hessian, hvp, jacobian, jvp, valueAndGrad } from "./autodiff/transforms.ts";
+export { hessian, jacobian } from "./autodiff/jacobian.ts";
+export { grad, hvp, jvp, valueAndGrad } from "./autodiff/transforms.ts";
 export type { Tree } from "./autodiff/tree.ts";
+export { type VmapOptions, vmap } from "./autodiff/vmap.ts";
 export * from "./check/index.ts";
 export { compile } from "./compile/compile.ts";
+export { scan } from "./compile/scan/scan.ts";
 export * from "./fit/index.ts";
 export * from "./io/index.ts";
 export type { DType } from "./kernels/dtype.ts";

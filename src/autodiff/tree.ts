@@ -22,13 +22,26 @@ export function withTensors<T>(value: T, tensors: readonly Tensor[]): T {
   return mapTensors(value, () => tensors[next++]);
 }
 
+/** The structure of X with a `Leaf` in the place of each tensor. */
+export type Replaced<X, Leaf> = X extends Tensor ? Leaf : { [Key in keyof X]: Replaced<X[Key], Leaf> };
+
 /** The tensors of a tree, each under a path such as "x.weight[0]". Refuses anything else in it. */
-export function namedLeaves(op: string, tree: unknown, path: string): [string, Tensor][] {
+export function namedLeaves(
+  op: string,
+  tree: unknown,
+  path: string,
+  fix = "Wrap numbers with tensor().",
+): [string, Tensor][] {
   if (tree instanceof Tensor) return [[path, tree]];
-  if (Array.isArray(tree)) return tree.flatMap((item, i) => namedLeaves(op, item, `${path}[${i}]`));
+  if (Array.isArray(tree)) return tree.flatMap((item, i) => namedLeaves(op, item, `${path}[${i}]`, fix));
   if (isPlainObject(tree))
-    return Object.entries(tree).flatMap(([key, item]) => namedLeaves(op, item, `${path}.${key}`));
+    return Object.entries(tree).flatMap(([key, item]) => namedLeaves(op, item, `${path}.${key}`, fix));
   throw new TypeError(
-    `${op}: ${path} is ${show(tree)}, but must be a tensor, or an array or plain object of tensors. Wrap numbers with tensor().`,
+    `${op}: ${path} is ${show(tree)}, but must be a tensor, or an array or plain object of tensors. ${fix}`,
   );
+}
+
+/** The same without their paths. */
+export function leavesOf(op: string, tree: unknown, path: string): Tensor[] {
+  return tree instanceof Tensor ? [tree] : namedLeaves(op, tree, path).map(([, leaf]) => leaf);
 }

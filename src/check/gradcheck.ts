@@ -42,7 +42,7 @@ export function gradcheck<X extends TreeOf<X>>(f: (x: X) => Tensor, x: X, option
   const given = copies();
   const y = given.run();
   if (y.size === 0) throw nothingToCheck("the function returns no elements", "Return at least one");
-  const reached = new Set(ancestors(y));
+  const reached = new Set(ancestors([y]));
   const isOnTape = given.inputs.some((input) => reached.has(input));
   const names = named.map(([name]) => name);
   if (!isOnTape && leaves.some((leaf) => !leaf.node && reached.has(leaf))) {
@@ -111,7 +111,7 @@ function check(subject: Subject, names: readonly string[], order: number, narrow
 }
 
 function dependsOnInputs(y: Tensor, { inputs }: Subject): boolean {
-  return ancestors(y).some((ancestor) => inputs.includes(ancestor));
+  return ancestors([y]).some((ancestor) => inputs.includes(ancestor));
 }
 
 /** Turns mismatches into failures, at most one per element, with the cause that an input's mismatches share. */

@@ -58,7 +58,9 @@ export function measureJacobian(
       "gradcheck: the function gave two results for the same x, so it has no slope to measure. Fix what changes between calls.",
     );
   }
-  const isSingle = [y, ...ancestors(y, new Set(subject.inputs))].some(({ dtype }) => dtype === "float32");
+  const isSingle = [y, ...ancestors([y], (each) => subject.inputs.includes(each))].some(
+    ({ dtype }) => dtype === "float32",
+  );
   const epsilon = isSingle ? EPSILON.float32 : EPSILON.float64;
   const claims = rows.jacobian(subject);
   const typical = claims.map(largestOf);

@@ -37,7 +37,12 @@ export function gradientOf({ inputs, run }: Subject): Subject {
   const gradient = (): Tensor => {
     const y = run();
     const cotangent = tensor(y.size === 1 ? 1 : mixingWeights(y.size), { shape: y.shape, dtype: y.dtype });
-    const parts = backpropagate(ancestors(y, new Set(inputs)), cotangent, inputs, true);
+    const parts = backpropagate(
+      ancestors([y], (each) => inputs.includes(each)),
+      [[y], [cotangent]],
+      inputs,
+      true,
+    );
     return concat(parts.map((part) => part.reshape([part.size])));
   };
   return { inputs, run: () => withRecording(true, gradient) };
@@ -72,10 +77,10 @@ export class Readout {
   /** The derivatives that the tape claims, by row and then by element of the inputs laid end to end. */
   jacobian({ inputs, run }: Subject): Float64Array[] {
     const y = run();
-    const order = ancestors(y, new Set(inputs));
+    const order = ancestors([y], (each) => inputs.includes(each));
     return Array.from({ length: this.count }, (_, row) => {
       const weights = this.#weights.map((weight, i) => (i % this.count === row ? weight : 0));
-      const parts = backpropagate(order, tensor(weights, { shape: y.shape, dtype: y.dtype }), inputs, false);
+      const parts = backpropagate(order, [[y], [tensor(weights, { shape: y.shape, dtype: y.dtype })]], inputs, false);
       return Float64Array.from(parts.flatMap((part) => [...part.toTypedArray()]));
     });
   }

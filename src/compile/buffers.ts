@@ -41,6 +41,7 @@ export function planBuffers(
   outputs: readonly Value[],
   updates: Updates,
   arena: Arena,
+  maxResidentBytes = MAX_RESIDENT_BYTES,
 ): Map<Value, number> {
   const lastUse = new Map<Value, Step>();
   const neededWhole = new Set<Value>();
@@ -59,7 +60,7 @@ export function planBuffers(
   for (const step of steps) {
     const operands = new Set(operandsOf(step));
     for (const value of operands) {
-      const streamed = isExternal(value) && bytesOf(value) > MAX_RESIDENT_BYTES && !neededWhole.has(value);
+      const streamed = isExternal(value) && bytesOf(value) > maxResidentBytes && !neededWhole.has(value);
       if (offsets.has(value) || streamed) continue;
       const old = updates.get(value);
       if (old && offsets.has(old) && lastUse.get(old) === step && !results.has(old) && canOverwrite(step, old, value)) {

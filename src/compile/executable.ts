@@ -1,166 +1,219 @@
 import { mapTensors, withTensors } from "../autodiff/tree.ts";
 import { copy } from "../kernels/copy.ts";
-import { dense, type Shape, viewOf } from "../kernels/layout.ts";
+import { dense, isDense, viewOf } from "../kernels/layout.ts";
 import { getBlas } from "../kernels/product/blas.ts";
-import { TraceError, withRecording } from "../tensor/context.ts";
-import { checkWritable, wrap } from "../tensor/execute.ts";
-import { defaultRandom, type Random, withRandom } from "../tensor/random.ts";
+import { TraceError } from "../tensor/context.ts";
+import { wrap } from "../tensor/execute.ts";
 import type { Storage } from "../tensor/storage.ts";
-import { watchForWrites } from "../tensor/tape.ts";
-import type { Operand, Tensor } from "../tensor/tensor.ts";
-import type { Value } from "./graph.ts";
-import { Plan, type Results } from "./plan.ts";
-import { type Check, type Recording, Trace } from "./trace.ts";
+import { type Operand, Tensor } from "../tensor/tensor.ts";
+import { CheckedPlan } from "./checked-plan.ts";
+import { Derivative } from "./derivative.ts";
+import { countByStorage, Exits } from "./exits.ts";
+import type { Results } from "./plan.ts";
+import { Snapshot } from "./snapshot.ts";
+import { type Lookup, type Passed, Trace } from "./trace.ts";
 
-/** One trace of a function, ready to be called. The plan's outputs are its checks, results, writes and gradients. */
+/** A call to trace. */
+export interface Call {
+  fn(...args: unknown[]): unknown;
+  /** The arguments, with stand-ins in the place of `tensors`. */
+  substitute(standIns: readonly Tensor[]): unknown[];
+  readonly tensors: readonly Tensor[];
+  /** The class instances among the arguments, which `fn` gets as they are. */
+  readonly instances: readonly object[];
+  /** Whether to keep state that `fn` makes up to date. */
+  readonly keepsState: boolean;
+}
+
+/** One trace of a function, ready to be called. */
 export class Executable {
-  readonly #recording: Recording;
-  readonly #plan: Plan;
-  /** What the function returned, with tensors that have no values. */
-  readonly #template: unknown;
-  readonly #results: { shape: Shape; tracked: boolean }[] = [];
+  /** Whether it updates state that the function made, which the next call may make anew. */
+  readonly isForOneCall: boolean;
+  readonly #guards: readonly { read: Lookup<unknown>; expected: unknown }[];
+  /** Left out if the function has an effect that only running it can have. */
+  readonly #program: Program | undefined;
 
-  /** Traces `call`, which applies the function to the given stand-ins for its tensor arguments. */
-  constructor(call: (tensors: readonly Tensor[]) => unknown, args: readonly Tensor[]) {
-    const trace = new Trace(args);
-    const values: Value[] = [];
-    this.#template = trace.record(() => {
-      trace.guard(getBlas);
-      const returned = call(trace.standIns);
-      if (returned instanceof Promise)
-        throw new TraceError("compile: the function returned a promise. Only synchronous functions can be traced.");
-      return mapTensors(returned, (tensor) => {
-        values.push(trace.contentsOf(tensor));
-        this.#results.push({ shape: tensor.shape, tracked: tensor.requiresGrad });
-        return tensor.detach();
-      });
-    });
-    this.#recording = trace.recording;
-    const { graph, checks, writes, gradients } = trace.recording;
-    const changes = [...writes, ...gradients].flatMap(({ value }) => value ?? []);
-    const updates = new Map(writes.map(({ old, value }) => [value, old]));
-    this.#plan = new Plan(graph, [...checks.map(({ failed }) => failed), ...values, ...changes], updates);
+  constructor({ fn, substitute, tensors, instances, keepsState }: Call) {
+    const trace = new Trace(tensors, keepsState);
+    const { containers } = trace.fields;
+    for (const instance of instances) containers.add(instance);
+    const args = substitute(trace.standIns);
+    const given = new Snapshot();
+    given.add(args);
+    let returned: unknown;
+    let changesArguments: boolean;
+    try {
+      returned = trace.record(() => fn(...args));
+    } finally {
+      changesArguments = given.restore();
+    }
+    if (returned instanceof Promise)
+      throw new TraceError("compile: the function returned a promise. Only synchronous functions can be traced.");
+    this.isForOneCall = keepsState && trace.madeState;
+    if (trace.isRepeatable && !changesArguments) this.#program = new Program(trace, returned);
+    const reads = [getBlas, ...trace.recording.guards, () => containers.holds()];
+    this.#guards = reads.map((read) => ({ read, expected: read(tensors) }));
   }
 
   /** Whether all that the trace took for granted is still so. */
   holds(args: readonly Tensor[]): boolean {
-    for (const { read, expected } of this.#recording.guards) if (!Object.is(read(args), expected)) return false;
+    for (const { read, expected } of this.#guards) if (!Object.is(read(args), expected)) return false;
     return true;
   }
 
-  /** Storage that the function writes under one name and sees under another, which a trace on stand-ins would miss. */
-  findAlias(args: readonly Tensor[]): Storage | undefined {
-    const { captured, writtenArguments } = this.#recording;
-    const isAlias = ({ storage }: Tensor, i: number): boolean =>
-      captured.get(storage) ||
-      (writtenArguments.has(i) &&
-        (captured.has(storage) || args.some((other, j) => j !== i && other.storage === storage)));
-    return args.find(isAlias)?.storage;
+  /** What keeps it from making a call: an argument that has to be traced as itself, or a reason to run eagerly. */
+  findObstacle(args: readonly Tensor[]): Storage | "eager" | undefined {
+    return this.#program ? this.#program.findObstacle(args) : "eager";
   }
 
-  /** Makes a call. Nothing is changed until every check has passed. `eager` makes the same call without compiling. */
-  run(args: readonly Tensor[], eager: () => unknown): unknown {
-    const { checks, writes } = this.#recording;
-    const random = this.#results.some(({ tracked }) => tracked) ? defaultRandom().clone() : undefined;
-    const inputs = this.#recording.inputs.map((read) => read(args));
-    for (const { input } of writes) checkWritable("compile", inputs[input] as Tensor);
-    if (writes.some(({ input }) => hasHiddenAlias(inputs[input] as Tensor, inputs))) return eager();
-    const outcome = this.#plan.run(inputs, (results) => {
-      const failed = checks.find((_, i) => results.borrow(i)[0] !== 0);
-      return failed ?? this.#commit(args, inputs, results);
-    });
-    if (!Array.isArray(outcome)) this.#report(outcome, inputs);
-    if (random) this.#putOnTape(outcome, args, inputs, random, eager);
-    return withTensors(this.#template, outcome);
+  /** Makes a call. Nothing is changed until every check has passed. */
+  run(args: readonly Tensor[]): unknown {
+    return this.#program?.run(args);
+  }
+}
+
+/** A plan, and what a call does with its outputs: the exits, the writes and the gradients, in that order. */
+class Program {
+  readonly #inputs: readonly Lookup<Operand>[];
+  readonly #captured: ReadonlyMap<Storage, boolean>;
+  readonly #passed: readonly Passed[];
+  readonly #memories: readonly number[];
+  readonly #written: readonly number[];
+  readonly #exits: Exits;
+  readonly #plan: CheckedPlan;
+  readonly #derivative: Derivative | undefined;
+  /** The exits whose `grad` is a new tensor that nothing else refers to. */
+  readonly #owners: readonly number[];
+  /** The other effects, given the exits. */
+  readonly #effects: ((exits: readonly Tensor[]) => void)[] = [];
+  /** What the function returned, and the exit for each tensor in it. */
+  readonly #template: unknown;
+  readonly #results: readonly number[];
+
+  constructor(trace: Trace, returned: unknown) {
+    const { graph, inputs, checks, writes, gradients, flags, captured, passed, memories } = trace.recording;
+    const results: Tensor[] = [];
+    this.#template = mapTensors(returned, (tensor) => tensor.detach());
+    mapTensors(returned, (tensor) => results[results.push(tensor) - 1]);
+    const stored = trace.fields.writes.flatMap(({ value }) => (value instanceof Tensor ? [value] : []));
+    const leaving = new Set([...results, ...stored]);
+    const given = [...gradients].filter(([owner]) => trace.realOf(owner) || leaving.has(owner));
+    const sharers = countByStorage([
+      ...leaving,
+      ...given.flatMap(([owner, gradient]) => (gradient ? [owner, gradient] : [owner])),
+    ]);
+    const isOwn = (gradient: Tensor | null): gradient is Tensor =>
+      gradient !== null &&
+      !gradient.tracked &&
+      sharers.get(gradient.storage) === 1 &&
+      !trace.isReal(gradient.storage) &&
+      !passed.has(gradient.storage);
+    const exits = new Exits(trace, [
+      ...leaving,
+      ...flags.keys(),
+      ...given.flatMap(([owner, gradient]) => (gradient && !isOwn(gradient) ? [owner, gradient] : [owner])),
+    ]);
+    const places = new Map(exits.tensors.map((tensor, i) => [tensor, i]));
+    const at = (tensor: Tensor): number => places.get(tensor) as number;
+
+    const own = given.filter(([, gradient]) => isOwn(gradient)) as [Tensor, Tensor][];
+    for (const [owner, gradient] of given.filter(([, each]) => !isOwn(each))) {
+      const [to, from] = [at(owner), gradient ? at(gradient) : -1];
+      this.#effects.push((real) => {
+        real[to].grad = from < 0 ? null : real[from];
+      });
+    }
+    for (const [owner, flag] of flags) {
+      const to = at(owner);
+      this.#effects.push((real) => {
+        real[to].tracked = flag;
+      });
+    }
+    for (const { value, apply } of trace.fields.writes) {
+      const from = value instanceof Tensor ? at(value) : -1;
+      this.#effects.push((real) => apply(from < 0 ? value : real[from]));
+    }
+
+    const outputs = [
+      ...exits.values,
+      ...writes.map(({ value }) => value),
+      ...own.map(([, gradient]) => trace.contentsOf(gradient)),
+    ];
+    this.#plan = new CheckedPlan(graph, outputs, checks, new Map(writes.map(({ old, value }) => [value, old])));
+    this.#derivative = Derivative.of(trace, exits.tensors);
+    this.#exits = exits;
+    this.#results = results.map(at);
+    this.#owners = own.map(([owner]) => at(owner));
+    this.#inputs = [...inputs];
+    this.#captured = new Map(captured);
+    this.#passed = [...passed.values()];
+    this.#memories = [...memories];
+    this.#written = writes.map(({ input }) => input);
+  }
+
+  findObstacle(args: readonly Tensor[]): Storage | "eager" | undefined {
+    const passed = this.#passed;
+    const actual = passed.map(({ input }) => this.#inputs[input](args) as Tensor);
+    for (let i = 0; i < passed.length; i++) {
+      const { storage, view } = actual[i];
+      const { changed, needsOrder, input } = passed[i];
+      // The trace takes each stand-in for memory of its own.
+      const isShared =
+        this.#captured.get(storage) ||
+        (changed && (this.#captured.has(storage) || actual.some((other, j) => j !== i && other.storage === storage)));
+      if (isShared) return input < args.length ? storage : "eager";
+      if (needsOrder && !isDense(view)) return "eager";
+    }
+    return this.#hasHiddenAlias(args) ? "eager" : undefined;
+  }
+
+  run(args: readonly Tensor[]): unknown {
+    const inputs = this.#inputs.map((read) => read(args));
+    const attach = this.#derivative?.prepare(args, inputs);
+    const exits = this.#plan.run(inputs, (results) => this.#commit(args, inputs, results));
+    attach?.(exits);
+    for (const effect of this.#effects) effect(exits);
+    return withTensors(
+      this.#template,
+      this.#results.map((exit) => exits[exit]),
+    );
   }
 
   #commit(args: readonly Tensor[], inputs: readonly Operand[], results: Results): Tensor[] {
-    const { checks, writes, gradients } = this.#recording;
-    let output = checks.length;
-    const tensors = this.#results.map(({ shape }) => wrap(results.take(output++), shape));
-    for (const { input } of writes) {
+    const exits = this.#exits.make(args, results.take);
+    let output = this.#exits.values.length;
+    for (const input of this.#written) {
       const { view, storage } = inputs[input] as Tensor;
       copy(view, viewOf(results.borrow(output++), dense(view.shape)));
       storage.touch();
     }
-    for (const { owner, value } of gradients) {
-      const tensor = owner(args);
-      if (value && tensor.gradient && tensor.gradientUnseen) {
+    for (const owner of this.#owners) {
+      const tensor = exits[owner];
+      if (tensor.gradient && tensor.gradientUnseen) {
         tensor.gradient.view.data.set(results.borrow(output++));
         tensor.gradient.storage.touch();
       } else {
-        tensor.gradient = value && wrap(results.take(output++), tensor.shape);
+        tensor.gradient = wrap(results.take(output++), tensor.shape);
         tensor.gradientUnseen = true;
       }
     }
-    return tensors;
+    return exits;
   }
 
-  /** Computes what a failed check looked at, which the fused kernels never stored, and lets it word its error. */
-  #report({ operands, report }: Check, inputs: readonly Operand[]): never {
-    const plan = new Plan(
-      this.#recording.graph,
-      operands.map(({ value }) => value),
+  /** Whether memory is written that is also read through another typed array. A trace takes the two for unrelated. */
+  #hasHiddenAlias(args: readonly Tensor[]): boolean {
+    const tensorAt = (input: number): Tensor => this.#inputs[input](args) as Tensor;
+    return this.#written.some(
+      (input) =>
+        tensorAt(input).storage.exposed &&
+        this.#memories.some((other) => other !== input && overlap(tensorAt(input), tensorAt(other))),
     );
-    return report(plan.run(inputs, (results) => operands.map(({ shape }, i) => wrap(results.take(i), shape))));
-  }
-
-  /** A plan keeps no intermediate values, so a gradient through its results runs the function again, eagerly. */
-  #putOnTape(
-    outputs: Tensor[],
-    args: readonly Tensor[],
-    inputs: readonly Operand[],
-    random: Random,
-    eager: () => unknown,
-  ): void {
-    const { writes, gradients, followed } = this.#recording;
-    const checkUnchanged = watchForWrites(
-      "a compiled function",
-      inputs.filter((input) => typeof input !== "number"),
-    );
-    const replay = (): Tensor[] | Error => {
-      if (writes.length + gradients.length > 0 || !this.holds(args)) {
-        return new Error(
-          "backward: this value came from a compiled function that changes tensors, or whose settings have changed " +
-            "since, so it cannot be run again for its gradient. Take the gradient inside the function.",
-        );
-      }
-      const tensors: Tensor[] = [];
-      try {
-        checkUnchanged();
-        mapTensors(
-          withRandom(random, () => withRecording(true, eager)),
-          (tensor) => tensors[tensors.push(tensor) - 1],
-        );
-      } catch (error) {
-        return error as Error;
-      }
-      return tensors;
-    };
-    let replayed: Tensor[] | Error | undefined;
-    outputs.forEach((output, j) => {
-      if (!this.#results[j].tracked) return;
-      output.track({
-        get inputs() {
-          replayed ??= replay();
-          return replayed instanceof Error ? [...args, ...followed] : [replayed[j]];
-        },
-        backward: (cotangent) => {
-          if (replayed instanceof Error) throw replayed;
-          return [cotangent];
-        },
-      });
-    });
   }
 }
 
-/** Whether an input lies in the same memory through another typed array. A trace takes the two for unrelated. */
-function hasHiddenAlias({ storage, view: { data } }: Tensor, inputs: readonly Operand[]): boolean {
-  if (!storage.exposed) return false;
-  return inputs.some((input) => {
-    if (typeof input === "number" || input.storage === storage || !input.storage.exposed) return false;
-    const { buffer, byteOffset, byteLength } = input.view.data;
-    const start = Math.max(byteOffset, data.byteOffset);
-    return buffer === data.buffer && start < Math.min(byteOffset + byteLength, data.byteOffset + data.byteLength);
-  });
+function overlap({ view: { data: a } }: Tensor, { view: { data: b } }: Tensor): boolean {
+  return (
+    a.buffer === b.buffer &&
+    Math.max(a.byteOffset, b.byteOffset) < Math.min(a.byteOffset + a.byteLength, b.byteOffset + b.byteLength)
+  );
 }

@@ -6,7 +6,7 @@ import type { Operation } from "../kernels/operation.ts";
 import { ProductOperation } from "../kernels/product/product.ts";
 import { CONSTANT, Expr, folder, INPUT, input } from "../kernels/scalar/expr.ts";
 import { Formula } from "../kernels/scalar/formula.ts";
-import { type Graph, isWhole, type MapSource, type Ref, type Value } from "./graph.ts";
+import { type Graph, isWhole, type MapSource, type OperationSource, type Ref, type Value } from "./graph.ts";
 
 /** More results than this in one loop would spill its registers. */
 const MAX_RESULTS = 8;
@@ -22,18 +22,33 @@ export interface Step {
   epilogue?: Step;
 }
 
-/** The steps that compute `outputs`, in order. */
-export function fuse(graph: Graph, outputs: readonly Value[]): Step[] {
+/** A function that gives the views from which a value of a graph is computed. */
+function reader(graph: Graph): (value: Value) => readonly Ref[] {
   const loadsOf = folder<readonly Ref[]>((expr, args) =>
     expr.op === INPUT ? [graph.loads[expr.value]] : [...new Set(args.flat())],
   );
-  const inputsOf = ({ source }: Value): readonly Ref[] =>
+  return ({ source }) =>
     source.kind === "map" ? loadsOf(source.expr) : source.kind === "operation" ? source.inputs : [];
+}
 
+/** `outputs`, and all the values that they are computed from. */
+export function neededFor(graph: Graph, outputs: readonly Value[], inputsOf = reader(graph)): Set<Value> {
   const needed = new Set(outputs);
-  for (const value of graph.values.toReversed()) {
-    if (needed.has(value)) for (const ref of inputsOf(value)) needed.add(ref.value);
-  }
+  for (const value of needed) for (const ref of inputsOf(value)) needed.add(ref.value);
+  return needed;
+}
+
+/** An operation as a step, without the results that nothing needs if it can leave them out. */
+function stepOf({ operation, inputs, outputs }: OperationSource, needed: ReadonlySet<Value>): Step {
+  if (!operation.keeping) return { operation, inputs, outputs };
+  const wanted = outputs.map((value) => needed.has(value));
+  return { operation: operation.keeping(wanted), inputs, outputs: outputs.filter((_, j) => wanted[j]) };
+}
+
+/** The steps that compute `outputs`, in order. */
+export function fuse(graph: Graph, outputs: readonly Value[]): Step[] {
+  const inputsOf = reader(graph);
+  const needed = neededFor(graph, outputs, inputsOf);
 
   // A value's stage is the length of the longest chain of stored values that leads to it. Scalars made from inputs
   // come before all arrays, so that waiting for one does not split a kernel.
@@ -47,9 +62,11 @@ export function fuse(graph: Graph, outputs: readonly Value[]): Step[] {
     const stage = inputs.reduce((latest, ref) => Math.max(latest, (stageOf.get(ref.value) ?? -1) + 1), earliest);
     stageOf.set(value, stage);
     stages[stage] ??= [];
-    if (source.kind === "operation") stages[stage].push({ operation: source.operation, inputs, outputs: [value] });
-    else if (!stages[stage].some((unit) => unit instanceof Kernel && unit.adopt(value, inputs)))
+    if (source.kind === "operation") {
+      if (source.outputs.find((output) => needed.has(output)) === value) stages[stage].push(stepOf(source, needed));
+    } else if (!stages[stage].some((unit) => unit instanceof Kernel && unit.adopt(value, inputs))) {
       stages[stage].push(new Kernel(graph, value, inputs));
+    }
   }
 
   const units = stages.flat();

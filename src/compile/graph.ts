@@ -21,11 +21,16 @@ export interface MapSource {
   readonly reduction: Reduction | undefined;
 }
 
+/** An operation that is not elementwise. All its results have the same source. */
+export interface OperationSource {
+  readonly kind: "operation";
+  readonly operation: Operation;
+  readonly inputs: readonly Ref[];
+  readonly outputs: readonly Value[];
+}
+
 /** Where a value comes from. */
-export type Source =
-  | { readonly kind: "input"; readonly index: number }
-  | { readonly kind: "operation"; readonly operation: Operation; readonly inputs: readonly Ref[] }
-  | MapSource;
+export type Source = { readonly kind: "input"; readonly index: number } | OperationSource | MapSource;
 
 /** A flat array in the graph. */
 export interface Value {
@@ -83,9 +88,13 @@ export class Graph {
     return value;
   }
 
-  /** The result of an operation that is not elementwise. */
-  run(operation: Operation, inputs: readonly Ref[]): Value {
-    return this.add(sizeOf(operation.shapes[0]), operation.dtype, { kind: "operation", operation, inputs });
+  /** The results of an operation that is not elementwise. */
+  run(operation: Operation, inputs: readonly Ref[]): Value[] {
+    const { shapes, dtype, dtypes } = operation;
+    const outputs: Value[] = [];
+    const source = { kind: "operation", operation, inputs, outputs } as const;
+    for (const [j, shape] of shapes.entries()) outputs.push(this.add(sizeOf(shape), dtypes?.[j] ?? dtype, source));
+    return outputs;
   }
 
   /** The results of an elementwise operation. */
@@ -120,7 +129,7 @@ export class Graph {
     if (ref.value.dtype === dtype) return ref;
     const layout = dense(ref.layout.shape);
     return this.#once(`cast ${keyOf(ref)}`, () => ({
-      value: this.run(place("to", dtype, layout.shape, [layout]), [ref]),
+      value: this.run(place("to", dtype, layout.shape, [layout], [ref.value]), [ref])[0],
       layout,
     }));
   }

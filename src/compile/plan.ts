@@ -2,17 +2,15 @@
 // its calls, and lends out the results.
 import { copy, elementsOf } from "../kernels/copy.ts";
 import { ARRAYS, allocate, duplicate, type FloatArray } from "../kernels/dtype.ts";
-import { dense, isDense, type Layout, viewOf } from "../kernels/layout.ts";
-import { lowerMap } from "../kernels/map/lower.ts";
-import type { MapOperation } from "../kernels/map/map.ts";
-import type { ProductOperation } from "../kernels/product/product.ts";
+import { dense, isDense, viewOf } from "../kernels/layout.ts";
 import { Arena, getHeap, type Heap, TILE_BYTES } from "../kernels/wasm/heap.ts";
 import { surviveWorkers } from "../kernels/wasm/pool.ts";
-import { type Phase, Schedule } from "../kernels/wasm/schedule.ts";
+import { Schedule } from "../kernels/wasm/schedule.ts";
 import type { Operand, Tensor } from "../tensor/tensor.ts";
 import { operandsOf, partsOf, planBuffers, type Updates } from "./buffers.ts";
 import { fuse, type Step } from "./fuse.ts";
 import type { Graph, Value } from "./graph.ts";
+import { lowerSteps } from "./lower.ts";
 
 const EMPTY = new Float64Array(0);
 
@@ -68,13 +66,7 @@ export class Plan {
 
     if (heap) {
       heap.reserve(arena.top, "compile");
-      const scratchStart = arena.top;
-      const phases = steps.flatMap((step) => {
-        const scratch = new Arena(scratchStart);
-        const lowered = this.#lower(step, scratch);
-        arena.top = Math.max(arena.top, scratch.top);
-        return lowered;
-      });
+      const phases = lowerSteps(steps, offsets, arena, (step) => this.#runInJavaScript(step));
       this.#schedule = new Schedule(heap, phases, arena, true);
     } else {
       const parts = steps.flatMap(partsOf);
@@ -86,6 +78,11 @@ export class Plan {
       };
     }
     this.#top = arena.top;
+  }
+
+  /** The indices of the graph's inputs that it reads. */
+  get reads(): number[] {
+    return this.#inputs.map(({ index }) => index);
   }
 
   /** Computes the outputs from the graph's inputs, and hands them to `use`. */
@@ -147,33 +144,6 @@ export class Plan {
 
   #slotOf(value: Value): Slot {
     return this.#slots.get(value) as Slot;
-  }
-
-  /** A step as WebAssembly calls, or as JavaScript if it has no such form or an operand outside the heap. */
-  #lower(step: Step, scratch: Arena): Phase[] {
-    const { epilogue, ...alone } = step;
-    if (operandsOf(step).every((value) => this.#slotOf(value).offset !== undefined)) {
-      const phases = epilogue
-        ? (step.operation as ProductOperation).lower(...this.#placed(step), scratch, (boxes) =>
-            lowerMap(epilogue.operation as MapOperation, ...this.#placed(epilogue), scratch, { boxes }),
-          )
-        : step.operation.lower?.(...this.#placed(step), scratch);
-      if (phases) return phases;
-    }
-    return epilogue
-      ? [...this.#lower(alone, scratch), ...this.#lower(epilogue, scratch)]
-      : [() => this.#runInJavaScript(step)];
-  }
-
-  /** Where a step's operands lie in the heap. */
-  #placed({ inputs, outputs }: Step): [Layout[], number[]] {
-    const offsetOf = (value: Value): number => this.#slotOf(value).offset as number;
-    const layouts = inputs.map(({ value, layout: { shape, stride, offset } }) => ({
-      shape,
-      stride,
-      offset: offset + offsetOf(value),
-    }));
-    return [layouts, outputs.map(offsetOf)];
   }
 
   #runInJavaScript({ operation, inputs, outputs }: Step): void {

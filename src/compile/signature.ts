@@ -20,9 +20,10 @@ function identityOf(value: object): string {
 
 /**
  * A key for some arguments, whose tensors it adds to `tensors`. Tensors count by shape and type, arrays and plain
- * objects by their contents, other objects and `pinned` tensors by identity, and the rest by value.
+ * objects by their contents, `pinned` tensors and other objects, which it adds to `instances`, by identity, and the
+ * rest by value.
  */
-export function signatureOf(value: unknown, tensors: Tensor[], pinned: WeakSet<Storage>): string {
+export function signatureOf(value: unknown, tensors: Tensor[], pinned: WeakSet<Storage>, instances?: object[]): string {
   if (value instanceof Tensor) {
     if (value.storage.traced) throw escapedTrace("compile");
     if (pinned.has(value.storage)) return identityOf(value);
@@ -44,15 +45,12 @@ export function signatureOf(value: unknown, tensors: Tensor[], pinned: WeakSet<S
       );
     }
     let key = Array.isArray(value) ? "[" : `${identityOf(value)}[`;
-    for (let i = 0; i < items.length; i++) key += `${signatureOf(items[i], tensors, pinned)},`;
+    for (let i = 0; i < items.length; i++) key += `${signatureOf(items[i], tensors, pinned, instances)},`;
     return `${key}]`;
   }
   if (!isPlainObject(value)) {
-    // `fn` gets the object itself, so a tensor in it is closed over: putting another there must give another trace.
-    const members = value instanceof Map || value instanceof Set ? [...value.values()] : Object.values(value);
-    const keyOf = (member: unknown): unknown =>
-      member instanceof Tensor ? member.id : typeof member === "number" && member;
-    return `${identityOf(value)}(${members.map(keyOf)})`;
+    instances?.push(value);
+    return identityOf(value);
   }
-  return `{${Object.entries(value).map(([name, item]) => `${JSON.stringify(name)}:${signatureOf(item, tensors, pinned)}`)}}`;
+  return `{${Object.entries(value).map(([name, item]) => `${JSON.stringify(name)}:${signatureOf(item, tensors, pinned, instances)}`)}}`;
 }

@@ -1,13 +1,16 @@
 // Runs a function once on tensors without values, and writes down what it computes, reads and changes.
-import { ARRAYS, type DType } from "../kernels/dtype.ts";
+import type { Form } from "../autodiff/call-out.ts";
+import type { DType } from "../kernels/dtype.ts";
 import { place } from "../kernels/indexing.ts";
 import { dense, type Shape, sizeOf } from "../kernels/layout.ts";
 import type { MapOperation } from "../kernels/map/map.ts";
 import type { Operation } from "../kernels/operation.ts";
-import { TraceError, type Tracer, withTracer } from "../tensor/context.ts";
-import { escapedTrace } from "../tensor/execute.ts";
-import { Storage } from "../tensor/storage.ts";
+import { TraceError, type Tracer, withInterpreter, withTracer } from "../tensor/context.ts";
+import { escapedTrace, placeholder } from "../tensor/execute.ts";
+import { streams } from "../tensor/random.ts";
+import type { Storage } from "../tensor/storage.ts";
 import { type Operand, Tensor } from "../tensor/tensor.ts";
+import { Fields } from "./fields.ts";
 import { Graph, isWhole, type Ref, type Value } from "./graph.ts";
 
 /** Finds something at each call, given that call's tensor arguments. */
@@ -26,24 +29,35 @@ export interface Check {
   readonly report: (operands: Tensor[]) => never;
 }
 
+/** A tensor that may be another at each call: an argument, or a `grad` that was there before. */
+export interface Passed {
+  readonly input: number;
+  readonly standIn: Tensor;
+  readonly real: Lookup<Tensor>;
+  /** Whether its elements, its `grad` or its `requiresGrad` are written. */
+  changed: boolean;
+  /** Whether the trace relies on its elements lying in order, as they do in the stand-in. */
+  needsOrder: boolean;
+}
+
 /** All that a call must do, apart from giving results. */
 export interface Recording {
   readonly graph: Graph;
   /** The graph's inputs. The tensor arguments come first. */
   readonly inputs: Lookup<Operand>[];
-  /** What must still be so for the recording to hold. */
-  readonly guards: { read: Lookup<unknown>; expected: unknown }[];
+  /** What must still give what it gave before the trace. */
+  readonly guards: Lookup<unknown>[];
   readonly checks: Check[];
   /** New contents for inputs. */
   readonly writes: (Input & { value: Value })[];
-  /** New values of `grad`. */
-  readonly gradients: { owner: Lookup<Tensor>; value: Value | null }[];
-  /** The tensors closed over that require a gradient. */
-  readonly followed: Tensor[];
-  /** The storage closed over, and whether it or its gradient is written. */
+  /** New values of `grad`, and of `requiresGrad`. */
+  readonly gradients: Map<Tensor, Tensor | null>;
+  readonly flags: Map<Tensor, boolean>;
+  /** The storage closed over, and whether anything of a tensor in it is written. */
   readonly captured: Map<Storage, boolean>;
-  /** The arguments that are written, or whose gradient is. */
-  readonly writtenArguments: Set<number>;
+  readonly passed: Map<Storage, Passed>;
+  /** The inputs that are memory of the user's, rather than drawn or read from a setting. */
+  readonly memories: number[];
 }
 
 /** The tracer behind `compile`. */
@@ -54,83 +68,115 @@ export class Trace implements Tracer {
     guards: [],
     checks: [],
     writes: [],
-    gradients: [],
-    followed: [],
+    gradients: new Map(),
+    flags: new Map(),
     captured: new Map(),
-    writtenArguments: new Set(),
+    passed: new Map(),
+    memories: [],
   };
+  readonly fields = new Fields((read) => this.guard(read));
   /** What stands for each tensor argument. */
   readonly standIns: readonly Tensor[];
+  /** Whether the function made a module, an optimizer or a random stream. */
+  madeState = false;
+  /** Whether a plan can do all that the function did. */
+  isRepeatable = true;
+  /** Whether state that the function makes is kept up to date, in case it is used again. */
+  readonly #keepsState: boolean;
   /** The arguments of the call being traced. */
   #args: readonly Tensor[];
   /** What each storage holds at this point of the function. */
   readonly #contents = new Map<Storage, Value>();
   readonly #inputOf = new Map<Storage, Input>();
-  /** The storage written so far, with the version that it really has. */
-  readonly #written = new Map<Storage, number>();
-  readonly #gradients = new Map<Tensor, Tensor | null>();
-  readonly #gradientsWritten = new Set<Tensor>();
+  readonly #written = new Set<Storage>();
+  /** For real storage: the version that it really has while the trace runs, and afterwards the one it had in the trace. */
+  readonly #versions = new Map<Storage, number>();
+  readonly #gradientsRead = new Map<Tensor, Tensor | null>();
   readonly #watched = new Set<Tensor>();
 
-  constructor(args: readonly Tensor[]) {
-    this.#args = args;
-    this.standIns = withTracer(this, () =>
-      args.map(({ shape, dtype, tracked }, i) => {
-        const standIn = this.#input(shape, dtype, argument(i));
-        standIn.tracked = tracked;
-        return standIn;
-      }),
-    );
+  constructor(args: readonly (Tensor | Form)[], keepsState = false) {
+    this.#args = args as Tensor[];
+    this.#keepsState = keepsState;
+    this.standIns = withTracer(this, () => args.map((arg, i) => this.#pass(arg, (actual) => actual[i])));
   }
 
-  /** Runs `fn` under this tracer. Whether or not it throws, no real tensor is changed. */
+  /** Runs `fn` under this tracer. Whether or not it throws, nothing real is changed. */
   record<T>(fn: () => T): T {
+    const stream = streams.current;
     try {
-      const result = withTracer(this, fn);
-      this.#noteChanges();
-      return result;
+      return this.resume(fn);
     } finally {
-      for (const [storage, version] of this.#written) {
-        storage.version = version;
-        if (!this.#inputOf.has(storage)) storage.traced = true;
-      }
+      const last = streams.current;
+      streams.current = stream;
+      this.isRepeatable = this.fields.undo(this.madeState);
+      if (last?.chosenIn === this)
+        this.fields.writes.push({
+          value: undefined,
+          apply: () => {
+            streams.current = { random: last.random.clone() };
+          },
+        });
+      this.#noteChanges();
       this.#args = [];
+    }
+  }
+
+  /** Goes on tracing from where the function ended. */
+  resume<T>(fn: () => T): T {
+    this.#swapVersions();
+    try {
+      return withTracer(this, () => withInterpreter(undefined, fn));
+    } finally {
+      this.#swapVersions();
     }
   }
 
   /** A value with just a tensor's elements, as they are at this point. */
   contentsOf(tensor: Tensor): Value {
-    return this.recording.graph.materialize(this.#refOf(tensor));
+    return this.recording.graph.materialize(this.refOf(tensor));
+  }
+
+  /** Whether a storage has its own values, which outlast the call. */
+  isReal(storage: Storage): boolean {
+    return !storage.traced && (storage.origin !== this || (this.#keepsState && this.madeState));
+  }
+
+  /** The real tensor behind one that the function sees; none for one that it makes at each call. */
+  realOf(tensor: Tensor): Lookup<Tensor> | undefined {
+    const passed = this.recording.passed.get(tensor.storage);
+    if (passed) return passed.standIn === tensor ? passed.real : undefined;
+    const isKept = tensor.origin !== this || (tensor.storage.origin === this && !tensor.node);
+    return isKept && this.isReal(tensor.storage) ? () => tensor : undefined;
   }
 
   map(operation: MapOperation, operands: readonly Operand[], shapes: readonly Shape[]): Tensor[] {
-    const refs = operands.map((operand) => (typeof operand === "number" ? operand : this.#refOf(operand)));
+    const refs = operands.map((operand) => (typeof operand === "number" ? operand : this.refOf(operand)));
     return this.recording.graph.map(operation, refs).map((value, j) => this.#tensorOf(value, shapes[j]));
   }
 
-  run(operation: Operation, inputs: readonly Tensor[]): Tensor {
-    const value = this.recording.graph.run(
+  run(operation: Operation, inputs: readonly Tensor[]): Tensor[] {
+    const values = this.recording.graph.run(
       operation,
-      inputs.map((input) => this.#refOf(input)),
+      inputs.map((input) => this.refOf(input)),
     );
-    return this.#tensorOf(value, operation.shapes[0]);
+    return values.map((value, j) => this.#tensorOf(value, operation.shapes[j]));
   }
 
   assign(target: Tensor, source: Tensor): void {
     const { graph } = this.recording;
     const { storage, shape, dtype } = target;
-    const old = this.#refOf(target);
-    let value = graph.materialize(this.#refOf(source), shape, dtype);
+    const old = this.refOf(target);
+    let value = graph.materialize(this.refOf(source), shape, dtype);
     if (!isWhole(old)) {
       const all = dense([old.value.size]);
       const parts = [
         { value: old.value, layout: all },
         { value, layout: dense(shape) },
       ];
-      value = graph.run(place("assign", dtype, all.shape, [all, old.layout]), parts);
+      value = graph.run(place("assign", dtype, all.shape, [all, old.layout], [target, target]), parts)[0];
     }
     this.#contents.set(storage, value);
-    if (!this.#written.has(storage)) this.#written.set(storage, storage.version);
+    this.#written.add(storage);
     storage.touch();
   }
 
@@ -139,56 +185,102 @@ export class Trace implements Tracer {
     this.recording.checks.push({ failed: this.contentsOf(failed), operands: values, report });
   }
 
-  live(shape: Shape, dtype: DType, read: () => Operand): Tensor {
-    return this.#input(shape, dtype, read);
+  live(shape: Shape, dtype: DType, read: Lookup<Operand>): Tensor {
+    const added = this.#addInput(sizeOf(shape), dtype, read);
+    return this.#tensorOf(added.old, shape);
   }
 
   guard(read: Lookup<unknown>): void {
-    this.recording.guards.push({ read, expected: withTracer(undefined, () => read(this.#args)) });
+    this.recording.guards.push(read);
   }
 
   watch(tensor: Tensor): void {
     if (tensor.origin === this || this.#watched.has(tensor)) return;
     this.#watched.add(tensor);
+    this.#capture(tensor.storage, false);
     this.guard(() => tensor.tracked);
-    if (tensor.tracked) this.recording.followed.push(tensor);
+  }
+
+  writeRequiresGrad(tensor: Tensor): void {
+    const { flags } = this.recording;
+    if (!flags.has(tensor) && (tensor.origin !== this || this.standIns.includes(tensor)))
+      flags.set(tensor, tensor.tracked);
   }
 
   readGrad(tensor: Tensor): Tensor | null {
-    const owner = this.#ownerOf(tensor);
-    if (owner && !this.#gradients.has(tensor)) {
+    const written = this.recording.gradients.get(tensor);
+    if (written !== undefined) return written;
+    const owner = this.realOf(tensor);
+    if (owner && !this.#gradientsRead.has(tensor)) {
+      this.#capture(tensor.storage, false);
       this.guard((args) => owner(args).gradient === null);
-      const read: Lookup<Tensor> = (args) => owner(args).gradient as Tensor;
-      this.#gradients.set(tensor, owner(this.#args).gradient && this.#input(tensor.shape, tensor.dtype, read));
+      const { gradient } = owner(this.#args);
+      this.#gradientsRead.set(
+        tensor,
+        gradient &&
+          this.#pass(
+            gradient,
+            (args) => owner(args).gradient as Tensor,
+            (args) => owner(args).grad as Tensor,
+          ),
+      );
     }
-    return this.#gradients.get(tensor) ?? null;
+    return this.#gradientsRead.get(tensor) ?? null;
   }
 
   writeGrad(tensor: Tensor, grad: Tensor | null): void {
-    if (this.standIns.includes(tensor) && this.#ownerOf(tensor)?.(this.#args).node) {
+    if (this.#args[this.standIns.indexOf(tensor)]?.node) {
       throw new TraceError(
         "compile: backward() inside a compiled function cannot reach back through an argument that was computed " +
           "outside it. Compute that argument inside the function, or pass its detach().",
       );
     }
-    this.#gradients.set(tensor, grad);
-    this.#gradientsWritten.add(tensor);
+    this.recording.gradients.set(tensor, grad);
   }
 
   isConstant({ storage }: Tensor): boolean {
     return storage.origin === this && !storage.traced && !this.#written.has(storage);
   }
 
-  /** The real tensor behind one that the function sees; none for one that it made itself. */
-  #ownerOf(tensor: Tensor): Lookup<Tensor> | undefined {
-    if (tensor.origin !== this) return () => tensor;
-    return this.standIns.includes(tensor) ? argument(this.standIns.indexOf(tensor)) : undefined;
+  readField(object: object, key?: PropertyKey): void {
+    this.fields.read(object, key);
+  }
+
+  writeField(object: object, key: PropertyKey): void {
+    this.fields.write(object, key);
+  }
+
+  hasWritten(object: object, key: PropertyKey): boolean {
+    return this.fields.hasWritten(object, key);
+  }
+
+  readData(data: object): void {
+    this.fields.containers.add(data);
+  }
+
+  noteState(): void {
+    this.madeState = true;
+  }
+
+  /** A tensor's elements in the graph, as they are at this point. */
+  refOf({ storage, dtype, view }: Tensor): Ref {
+    if (!this.#contents.has(storage)) {
+      if (storage.traced) throw escapedTrace("compile");
+      const whole = withTracer(undefined, () => new Tensor(storage, view.data, dense([view.data.length])));
+      const added = this.#addInput(whole.size, dtype, () => whole);
+      this.#contents.set(storage, added.old);
+      this.#inputOf.set(storage, added);
+      this.recording.memories.push(added.input);
+      this.#versions.set(storage, storage.version);
+      this.#capture(storage, false);
+    }
+    return { value: this.#contents.get(storage) as Value, layout: view };
   }
 
   #tensorOf(value: Value, shape: Shape): Tensor {
-    const storage = new Storage(true);
-    this.#contents.set(storage, value);
-    return new Tensor(storage, new ARRAYS[value.dtype](0), dense(shape));
+    const tensor = placeholder(shape, value.dtype);
+    this.#contents.set(tensor.storage, value);
+    return tensor;
   }
 
   #addInput(size: number, dtype: DType, read: Lookup<Operand>): Input {
@@ -196,50 +288,54 @@ export class Trace implements Tracer {
     return { input: index, old: this.recording.graph.add(size, dtype, { kind: "input", index }) };
   }
 
-  #input(shape: Shape, dtype: DType, read: Lookup<Operand>): Tensor {
+  /** A stand-in for a tensor that `read` finds at each call, and that `real` finds to hand it to the user. */
+  #pass({ shape, dtype, tracked = false }: Form & { tracked?: boolean }, read: Lookup<Tensor>, real = read): Tensor {
     const added = this.#addInput(sizeOf(shape), dtype, read);
-    const tensor = this.#tensorOf(added.old, shape);
-    this.#inputOf.set(tensor.storage, added);
-    return tensor;
+    const standIn = this.#tensorOf(added.old, shape);
+    standIn.tracked = tracked;
+    this.#inputOf.set(standIn.storage, added);
+    this.recording.memories.push(added.input);
+    this.recording.passed.set(standIn.storage, {
+      input: added.input,
+      standIn,
+      real,
+      changed: false,
+      needsOrder: false,
+    });
+    return standIn;
   }
 
-  #refOf({ storage, dtype, view }: Tensor): Ref {
-    if (!this.#contents.has(storage)) {
-      if (storage.traced) throw escapedTrace("compile");
-      const whole = withTracer(undefined, () => new Tensor(storage, view.data, dense([view.data.length])));
-      const added = this.#addInput(whole.size, dtype, () => whole);
-      this.#contents.set(storage, added.old);
-      // What the function made itself starts afresh at each call, so it is not written back.
-      if (storage.origin !== this) {
-        this.#inputOf.set(storage, added);
-        this.recording.captured.set(storage, false);
-      }
+  #capture(storage: Storage, changed: boolean): void {
+    const { captured, passed } = this.recording;
+    const argument = passed.get(storage);
+    if (argument) argument.changed ||= changed;
+    else if (storage.origin !== this) captured.set(storage, changed || (captured.get(storage) ?? false));
+  }
+
+  #swapVersions(): void {
+    for (const [storage, version] of this.#versions) {
+      this.#versions.set(storage, storage.version);
+      storage.version = version;
     }
-    return { value: this.#contents.get(storage) as Value, layout: view };
   }
 
   #noteChanges(): void {
-    const { writes, gradients, captured, writtenArguments } = this.recording;
-    const noteWritten = (storage: Storage): void => {
-      const argument = this.standIns.findIndex((standIn) => standIn.storage === storage);
-      if (argument >= 0) writtenArguments.add(argument);
-      else if (!storage.traced) captured.set(storage, true);
-    };
-    for (const tensor of this.#gradientsWritten) {
-      const [owner, gradient] = [this.#ownerOf(tensor), this.#gradients.get(tensor)];
-      if (!owner) continue;
-      gradients.push({ owner, value: gradient ? this.contentsOf(gradient) : null });
-      noteWritten(tensor.storage);
+    const { writes, gradients, flags, passed } = this.recording;
+    for (const [tensor, before] of flags) {
+      flags.set(tensor, tensor.tracked);
+      if (tensor.origin !== this) tensor.tracked = before;
     }
-    for (const storage of this.#written.keys()) {
-      const input = this.#inputOf.get(storage);
-      if (input === undefined) continue;
-      writes.push({ ...input, value: this.#contents.get(storage) as Value });
-      noteWritten(storage);
+    for (const tensor of [...gradients.keys(), ...flags.keys()]) this.#capture(tensor.storage, true);
+    for (const storage of this.#written) {
+      const argument = passed.get(storage);
+      if (argument) argument.needsOrder = true;
+      if (argument || this.isReal(storage)) {
+        writes.push({ ...(this.#inputOf.get(storage) as Input), value: this.#contents.get(storage) as Value });
+        this.#capture(storage, true);
+      } else {
+        // What the function made itself starts afresh at each call, so its array never gets these values.
+        storage.traced = true;
+      }
     }
   }
-}
-
-function argument(index: number): Lookup<Tensor> {
-  return (args) => args[index];
 }

@@ -29,7 +29,7 @@ export function differByUnitAxis(a: Shape, b: Shape): boolean {
 
 /** The pairs of operands behind a loss that each have an entry per row, and that broadcasting set across each other. */
 export function crossings(loss: Tensor, rows: number): [Tensor, Tensor][] {
-  return ancestors(loss).flatMap(({ node, size }) => {
+  return ancestors([loss]).flatMap(({ node, size }) => {
     const spread = node?.inputs.filter((input) => rows > 1 && input.shape[0] === rows && input.size < size) ?? [];
     const other = spread.find(({ shape }) => shape.length !== spread[0].shape.length);
     return other ? [[spread[0], other] as [Tensor, Tensor]] : [];
@@ -57,7 +57,7 @@ export class Aligner {
       this.#attempt(() => {
         const value = loss(output, inForm(batch, each));
         // A softmax over one class would take a column of labels for probabilities, and give 0 where it should refuse.
-        return ancestors(value).every(isByRow) && value.detach().item() !== 0;
+        return ancestors([value]).every(isByRow) && value.detach().item() !== 0;
       }),
     );
     if (form) this.#data.reshape(form);

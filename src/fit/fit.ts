@@ -2,7 +2,7 @@ import type { Optimizer } from "../optim/optimizer.ts";
 import { Adam } from "../optim/rules.ts";
 import { checkArity } from "../support/errors.ts";
 import type { TensorLike } from "../tensor/convert.ts";
-import { resultType } from "../tensor/ops/elementwise.ts";
+import { resultType } from "../tensor/ops/map.ts";
 import { defaultRandom, Random } from "../tensor/random.ts";
 import type { Tensor } from "../tensor/tensor.ts";
 import { Dataset } from "./dataset.ts";

@@ -2,7 +2,7 @@
 import { Module } from "../nn/module.ts";
 import { show } from "../support/errors.ts";
 import { checkTensor } from "../tensor/convert.ts";
-import type { Tensor } from "../tensor/tensor.ts";
+import { Tensor } from "../tensor/tensor.ts";
 
 /** A module, or any object with these two methods. */
 export interface Trainable {
@@ -34,7 +34,7 @@ class Adapter extends Module {
 
   override parameters(): Tensor[] {
     const given = this.#model.parameters();
-    if (typeof given?.[Symbol.iterator] !== "function") {
+    if (given instanceof Tensor || typeof given?.[Symbol.iterator] !== "function") {
       throw new TypeError(`fit: the model's parameters() gave ${show(given)}. Return a list of tensors.`);
     }
     const parameters = [...new Set(given)];

@@ -9,6 +9,8 @@ export interface Operation {
   readonly name: string;
   /** The type of the results. */
   readonly dtype: DType;
+  /** The type of each result, where they differ. */
+  readonly dtypes?: readonly DType[];
   /** The shape of each result. */
   readonly shapes: readonly Shape[];
   /** Overwrites `outputs`, which are row-major. */
@@ -18,4 +20,6 @@ export interface Operation {
    * form, a plan calls `run`.
    */
   lower?(inputs: readonly Layout[], outputs: readonly number[], scratch: Arena): Phase[] | undefined;
+  /** The same with only the results that are wanted, where the others can be left out. */
+  keeping?(wanted: readonly boolean[]): Operation;
 }

@@ -11,8 +11,9 @@ import { assertNone, type Explain } from "../tensor/assert.ts";
 import { context } from "../tensor/context.ts";
 import { ownType, type TensorLike, toTensor } from "../tensor/convert.ts";
 import { executeInto, write } from "../tensor/execute.ts";
-import { map } from "../tensor/ops/elementwise.ts";
+import { map } from "../tensor/ops/map.ts";
 import { checkAxis, showShape } from "../tensor/shapes.ts";
+import { isFollowed } from "../tensor/tape.ts";
 import { type Operand, Tensor } from "../tensor/tensor.ts";
 
 /** Something that a loss can write its result into. */
@@ -82,7 +83,7 @@ export function lossInputs(
   const types = all.map(ownType);
   const dtype = types.includes("float32") && !types.includes("float64") ? "float32" : "float64";
   // A backward pass reads them later, and by then a user's own arrays may hold something else.
-  const share = !(context.recording && all.some((input) => input instanceof Tensor && input.requiresGrad));
+  const share = !isFollowed(all.filter((input) => input instanceof Tensor));
   const tensors = all.map((input) => toTensor(op, input, dtype, share));
   return { dtype, weights: weights === undefined ? undefined : tensors.pop(), tensors };
 }
@@ -181,7 +182,7 @@ export class Aggregation {
       throw new TypeError(
         `${op}: out must be a tensor, or a float32 or float64 ndarray or typed array, but got ${show(out)}.`,
       );
-    if (context.recording && [out, ...operands].some((operand) => operand instanceof Tensor && operand.requiresGrad)) {
+    if (isFollowed([out, ...operands].filter((operand) => operand instanceof Tensor))) {
       throw new Error(
         `${op}: cannot write to out while a gradient is recorded, since the tape cannot follow it. Leave out out, or call inside noGrad().`,
       );

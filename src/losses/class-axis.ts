@@ -5,7 +5,7 @@ import { checkArity, checkFlag, checkOptions } from "../support/errors.ts";
 import { assertNone } from "../tensor/assert.ts";
 import type { TensorLike } from "../tensor/convert.ts";
 import { arange } from "../tensor/create.ts";
-import { map } from "../tensor/ops/elementwise.ts";
+import { map } from "../tensor/ops/map.ts";
 import { fits, showShape } from "../tensor/shapes.ts";
 import type { Tensor } from "../tensor/tensor.ts";
 import { Aggregation, LOSS_OPTIONS, type LossOptions, lossInputs, type Out } from "./aggregate.ts";

@@ -2,7 +2,7 @@ import { where } from "../kernels/scalar/expr.ts";
 import { Formula } from "../kernels/scalar/formula.ts";
 import { checkArity, checkNumber, RULES } from "../support/errors.ts";
 import { checkTensor } from "../tensor/convert.ts";
-import { map } from "../tensor/ops/elementwise.ts";
+import { map } from "../tensor/ops/map.ts";
 import { rand } from "../tensor/random.ts";
 import type { Tensor } from "../tensor/tensor.ts";
 import { Module } from "./module.ts";

@@ -1,6 +1,6 @@
-import { checkFlag, checkOptions, isPlainObject } from "../support/errors.ts";
-import { guarded } from "../tensor/context.ts";
+import { checkArity, checkFlag, checkOptions, isPlainObject } from "../support/errors.ts";
 import type { TensorLike } from "../tensor/convert.ts";
+import { Observed, observed } from "../tensor/observe.ts";
 import { Tensor } from "../tensor/tensor.ts";
 import { assignState, matchState, type NamedTensors, type StateDict, snapshot } from "./state.ts";
 
@@ -14,8 +14,8 @@ export interface LoadOptions {
  * A part of a model. To write your own, extend it, keep tensors and modules in public fields (or in arrays, plain
  * objects or maps there), and define `forward`. The fields' names become the names in its state.
  */
-export abstract class Module {
-  #training = true;
+export abstract class Module extends Observed {
+  readonly #mode = observed({ training: true });
   #isAskingParts = false;
 
   /** The output for a batch of inputs. */
@@ -23,35 +23,39 @@ export abstract class Module {
 
   /** Whether it is in training mode. A compiled function that reads this follows later changes. */
   get training(): boolean {
-    return guarded(() => this.#training);
+    return this.#mode.training;
   }
 
   /** Puts it and the modules inside it into training mode, or with `false` out of it. */
   train(training = true): this {
     checkFlag("train", "the argument", training);
-    this.#training = training;
+    this.#mode.training = training;
     this.#askParts((part) => part instanceof Module && part.train(training));
     return this;
   }
 
   /** Puts it and the modules inside it into evaluation mode. */
   eval(): this {
+    checkArity("eval", arguments, 0, "train() turns training mode back on.");
     return this.train(false);
   }
 
   /** The tensors in it that require a gradient, each once. */
   parameters(): Tensor[] {
+    checkArity("parameters", arguments, 0);
     const tensors = this.#askParts((part) => (part instanceof Module ? part.parameters() : part)).flat();
-    return [...new Set(tensors)].filter((tensor) => !tensor.storage.traced && tensor.requiresGrad);
+    return [...new Set(tensors)].filter((tensor) => tensor.requiresGrad && !tensor.node);
   }
 
   /** A copy of every tensor in it, trained or not, under a dotted name such as "0.weight". */
   stateDict(): StateDict {
+    checkArity("stateDict", arguments, 0);
     return snapshot(this.namedTensors());
   }
 
   /** Copies a state into its tensors, which keep their types. If a name or a shape is wrong, nothing is changed. */
   loadStateDict(state: Record<string, TensorLike>, options: LoadOptions = {}): this {
+    checkArity("loadStateDict", arguments, 2);
     checkOptions("loadStateDict", options, ["strict"]);
     const strict = checkFlag("loadStateDict", "strict", options.strict ?? true);
     const tensors = this.namedTensors();
@@ -59,18 +63,16 @@ export abstract class Module {
     return this;
   }
 
-  /** @internal Every tensor in it, under its dotted name. What a trace left in a field has no values, and is left out. */
+  /** @internal Every tensor in it, under its dotted name. */
   namedTensors(): NamedTensors {
-    return this.#members().flatMap(([name, member]) =>
-      member instanceof Tensor && !member.storage.traced ? [[name, member] as const] : [],
-    );
+    return this.#members().flatMap(([name, member]) => (member instanceof Tensor ? [[name, member] as const] : []));
   }
 
   /** @internal A function that puts each module in it back into the mode that it has now. */
   rememberModes(): () => void {
-    const modes = this.#modules().map((module) => [module, module.#training] as const);
+    const modes = this.#modules().map((module) => [module, module.#mode.training] as const);
     return () => {
-      for (const [module, training] of modes) module.#training = training;
+      for (const [module, training] of modes) module.#mode.training = training;
     };
   }
 

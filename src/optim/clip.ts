@@ -4,8 +4,8 @@ import { checkArity, checkNumber, RULES, show } from "../support/errors.ts";
 import { noGrad } from "../tensor/context.ts";
 import { checkTensor } from "../tensor/convert.ts";
 import { zeros } from "../tensor/create.ts";
-import { map } from "../tensor/ops/elementwise.ts";
-import type { Tensor } from "../tensor/tensor.ts";
+import { map } from "../tensor/ops/map.ts";
+import { Tensor } from "../tensor/tensor.ts";
 
 /** x / peak, which is ±1 where both are infinite and 0 where both are 0. */
 const IN_UNITS = new Formula(2, (x, peak) => where(x.abs().eq(peak), x.sign(), x.div(peak)));
@@ -22,7 +22,7 @@ const CLIPPED = new Formula(5, (x, direction, length, norm, maxNorm) =>
 export function clipGradNorm(parameters: Iterable<Tensor>, maxNorm: number): Tensor {
   checkArity("clipGradNorm", arguments, 2, "The norm is always the Euclidean one.");
   const op = "clipGradNorm";
-  if (typeof parameters?.[Symbol.iterator] !== "function") {
+  if (parameters instanceof Tensor || typeof parameters?.[Symbol.iterator] !== "function") {
     throw new TypeError(`${op}: needs a list of tensors, such as model.parameters(), but got ${show(parameters)}.`);
   }
   checkNumber(op, "maxNorm", maxNorm, RULES.positive);

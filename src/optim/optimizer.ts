@@ -1,12 +1,13 @@
 import type { Expr } from "../kernels/scalar/expr.ts";
 import { Formula } from "../kernels/scalar/formula.ts";
 import { assignState, matchState, type NamedTensors, type StateDict, snapshot } from "../nn/state.ts";
-import { checkFunction, checkNumber, type NumberRule, RULES, show } from "../support/errors.ts";
-import { liveNumber, withRecording, withTracer } from "../tensor/context.ts";
+import { checkArity, checkFunction, checkNumber, type NumberRule, RULES, show } from "../support/errors.ts";
+import { context, withRecording } from "../tensor/context.ts";
 import { checkTensor, type TensorLike, tensor } from "../tensor/convert.ts";
 import { zeros } from "../tensor/create.ts";
-import { map } from "../tensor/ops/elementwise.ts";
-import type { Operand, Tensor } from "../tensor/tensor.ts";
+import { liveField, observed } from "../tensor/observe.ts";
+import { map } from "../tensor/ops/map.ts";
+import { type Operand, Tensor } from "../tensor/tensor.ts";
 
 /** What an optimizer does to one element of a parameter. The whole of it runs as one kernel. */
 export interface UpdateRule {
@@ -34,7 +35,7 @@ export abstract class Optimizer {
   readonly #slotNames: readonly string[];
   readonly #update: Formula;
   readonly #states: readonly ParameterState[];
-  #lr = 0;
+  readonly #settings = observed({ lr: 0 });
 
   /** @internal */
   constructor(name: string, parameters: Iterable<Tensor>, lr: number, rule: UpdateRule) {
@@ -45,36 +46,37 @@ export abstract class Optimizer {
     this.#update = new Formula(4 + rule.slots.length, (parameter, gradient, rate, step, ...slots) =>
       rule.update({ parameter, gradient, lr: rate, step }, ...slots),
     );
-    this.#states = withTracer(undefined, () =>
-      this.parameters.map((parameter) => {
-        const { shape, dtype } = parameter;
-        return { parameter, step: zeros([], { dtype }), slots: rule.slots.map(() => zeros(shape, { dtype })) };
-      }),
-    );
+    this.#states = this.parameters.map((parameter) => {
+      const { shape, dtype } = parameter;
+      return { parameter, step: zeros([], { dtype }), slots: rule.slots.map(() => zeros(shape, { dtype })) };
+    });
+    context.tracer?.noteState?.();
   }
 
   /** The learning rate. A compiled step sees later changes. */
   get lr(): number {
-    return this.#lr;
+    return this.#settings.lr;
   }
 
   set lr(value: number) {
-    this.#lr = checkNumber(this.#name, "lr", value, RULES.nonNegative);
+    this.#settings.lr = checkNumber(this.#name, "lr", value, RULES.nonNegative);
   }
 
   /** Clears each parameter's gradient. */
   zeroGrad(): void {
+    checkArity(`${this.#name}.zeroGrad`, arguments, 0);
     for (const parameter of this.parameters) parameter.grad = null;
   }
 
   /** Updates each parameter that has a gradient. */
   step(): void {
+    checkArity(`${this.#name}.step`, arguments, 0, "To compute the loss and step in one call, use minimize().");
     withRecording(false, () => {
       const rates = new Map<string, Operand>();
       for (const { parameter, step, slots } of this.#states) {
         const { grad, dtype } = parameter;
         if (!grad) continue;
-        const lr = rates.get(dtype) ?? liveNumber(dtype, () => this.#lr);
+        const lr = rates.get(dtype) ?? liveField(this.#settings, "lr", dtype);
         rates.set(dtype, lr);
         const next = step.add(1);
         const updated = map(this.#name, this.#update, [parameter, grad, lr, next, ...slots]);
@@ -86,6 +88,7 @@ export abstract class Optimizer {
 
   /** Clears the gradients, computes the loss and its gradients, and takes a step. Gives the loss from before the step. */
   minimize(computeLoss: () => Tensor): Tensor {
+    checkArity(`${this.#name}.minimize`, arguments, 1, "Close over what the function needs.");
     checkFunction(`${this.#name}.minimize`, "the argument", computeLoss);
     this.zeroGrad();
     const loss = withRecording(true, computeLoss);
@@ -97,11 +100,13 @@ export abstract class Optimizer {
 
   /** A copy of all that changes as it runs: `lr`, the place of `fit`, and names such as "0.exp_avg" for parameter 0. */
   stateDict(): StateDict {
+    checkArity("stateDict", arguments, 0);
     return snapshot(this.#everything());
   }
 
   /** Goes on from a state of the same kind of optimizer, with the same options. If it does not fit, nothing is changed. */
   loadStateDict(state: Record<string, TensorLike>): this {
+    checkArity("loadStateDict", arguments, 1);
     const matched = matchState(this.#everything(), state, true);
     const read = (name: string, rule: NumberRule): number =>
       checkNumber("loadStateDict", `"${name}"`, matched[name].item(), rule);
@@ -123,13 +128,14 @@ export abstract class Optimizer {
   }
 
   #everything(): NamedTensors {
-    const numbers = { lr: this.#lr, "fit.epochs": this.run.epochs, "fit.seed": this.run.seed };
+    const numbers = { lr: this.lr, "fit.epochs": this.run.epochs, "fit.seed": this.run.seed };
     return [...Object.entries(numbers).map(([name, value]) => [name, tensor(value)] as const), ...this.namedTensors()];
   }
 }
 
 function checkParameters(op: string, given: Iterable<Tensor>): Tensor[] {
-  const parameters = typeof given?.[Symbol.iterator] === "function" ? [...new Set(given)] : [];
+  const parameters =
+    !(given instanceof Tensor) && typeof given?.[Symbol.iterator] === "function" ? [...new Set(given)] : [];
   if (parameters.length === 0)
     throw new TypeError(
       `${op}: needs a list of one or more tensors, such as model.parameters(), but got ${show(given)}.`,

@@ -1,6 +1,6 @@
 // The optimizers. Their formulas and defaults are PyTorch's.
 import type { Expr } from "../kernels/scalar/expr.ts";
-import { checkFlag, checkNumber, checkOptions, type NumberRule, RULES, show } from "../support/errors.ts";
+import { checkArity, checkFlag, checkNumber, checkOptions, type NumberRule, RULES, show } from "../support/errors.ts";
 import type { Tensor } from "../tensor/tensor.ts";
 import { Optimizer, type UpdateRule } from "./optimizer.ts";
 
@@ -52,6 +52,7 @@ const movingMean = (mean: Expr, x: Expr, beta: number): Expr => mean.mul(beta).a
 /** Gradient descent: v ← momentum·v + g, then p ← p − lr·v. */
 export class SGD extends Optimizer {
   constructor(parameters: Iterable<Tensor>, options: SGDOptions = {}) {
+    checkArity("SGD", arguments, 2);
     const read = reader("SGD", options, ["momentum", "nesterov"]);
     const [momentum, decay] = [read("momentum", 0), read("weightDecay", 0)];
     const nesterov = checkFlag("SGD", "nesterov", options.nesterov ?? false);
@@ -95,6 +96,7 @@ function adam(name: "Adam" | "AdamW", options: AdamOptions): [lr: number, rule: 
 /** Steps by the mean gradient over its root mean square (Kingma and Ba, 2015). Weight decay is added to the gradient. */
 export class Adam extends Optimizer {
   constructor(parameters: Iterable<Tensor>, options: AdamOptions = {}) {
+    checkArity("Adam", arguments, 2);
     super("Adam", parameters, ...adam("Adam", options));
   }
 }
@@ -102,6 +104,7 @@ export class Adam extends Optimizer {
 /** Adam with the weight decay applied to the parameters directly (Loshchilov and Hutter, 2019). */
 export class AdamW extends Optimizer {
   constructor(parameters: Iterable<Tensor>, options: AdamOptions = {}) {
+    checkArity("AdamW", arguments, 2);
     super("AdamW", parameters, ...adam("AdamW", options));
   }
 }
@@ -109,6 +112,7 @@ export class AdamW extends Optimizer {
 /** Steps by the gradient over its root mean square. */
 export class RMSprop extends Optimizer {
   constructor(parameters: Iterable<Tensor>, options: RMSpropOptions = {}) {
+    checkArity("RMSprop", arguments, 2);
     const read = reader("RMSprop", options, ["alpha", "eps", "momentum"]);
     const [alpha, eps] = [read("alpha", 0.99, RULES.belowOne), read("eps", 1e-8)];
     const [momentum, decay] = [read("momentum", 0), read("weightDecay", 0)];

@@ -7,7 +7,7 @@ import { Formula } from "../kernels/scalar/formula.ts";
 import type { LossDefinition } from "../losses/definition.ts";
 import { definitionOf, type Loss } from "../losses/loss.ts";
 import { wrap } from "../tensor/execute.ts";
-import { map } from "../tensor/ops/elementwise.ts";
+import { map } from "../tensor/ops/map.ts";
 import type { Operand, Tensor } from "../tensor/tensor.ts";
 import type { Probe } from "./line-search.ts";
 import { hasDeriv2, isBounded } from "./loss-shape.ts";

@@ -1,11 +1,12 @@
 // Checks on values. They are kernels like any other, so they hold inside `compile`, fused with the work they guard.
-
+import type { Shape } from "../kernels/layout.ts";
 import { MapOperation } from "../kernels/map/map.ts";
 import { Formula } from "../kernels/scalar/formula.ts";
 import { ElementError } from "../support/errors.ts";
 import { context, withRecording } from "./context.ts";
 import { executeMap } from "./execute.ts";
-import { map, resultType, shapeOf } from "./ops/elementwise.ts";
+import { alignBatch, map, resultType, shapeOf, tensorsOf, withNumbers } from "./ops/map.ts";
+import { bind, type Primitive } from "./primitive.ts";
 import { broadcastShapes, indexOf, showShape } from "./shapes.ts";
 import type { Operand, Tensor } from "./tensor.ts";
 
@@ -15,15 +16,29 @@ export type Explain = (values: number[], at: string) => string;
 /** Throws a `RangeError` if `isBad`, a condition, holds for any element of the operands. */
 export function assertNone(op: string, isBad: Formula, operands: readonly Operand[], explain: Explain): void {
   const shape = broadcastShapes(op, operands.map(shapeOf));
+  // A primitive without results is a check.
+  const primitive: Primitive = {
+    name: op,
+    evaluate(inputs) {
+      check(op, isBad, withNumbers(operands, inputs), shape, explain);
+      return [];
+    },
+    batch(inputs, shared) {
+      assertNone(op, isBad, withNumbers(operands, alignBatch(inputs, shared, shape.length)), explain);
+      return [];
+    },
+  };
+  bind(primitive, tensorsOf(operands));
+}
+
+function check(op: string, isBad: Formula, operands: readonly Operand[], shape: Shape, explain: Explain): void {
   const everywhere = { reducer: "any", axes: shape.map((_, axis) => axis) } as const;
   const [failed] = executeMap(new MapOperation(op, isBad, resultType(operands), shape, [everywhere]), operands, [[]]);
-  const tensors = operands.filter((operand) => typeof operand !== "number");
+  const tensors = tensorsOf(operands);
 
   const report = (actual: readonly Tensor[]): never =>
     withRecording(false, () => {
-      const values = operands.map((operand) =>
-        typeof operand === "number" ? operand : actual[tensors.indexOf(operand)],
-      );
+      const values = withNumbers(operands, actual);
       const position = map(op, isBad, values)[0].toTypedArray().indexOf(1);
       const found = values.map((value) =>
         typeof value === "number" ? value : value.broadcastTo(shape).toTypedArray()[position],

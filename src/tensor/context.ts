@@ -1,9 +1,11 @@
-// The state that changes what an op does: whether the tape records it, and whether `compile` is tracing it.
+// The state that changes what an op does: whether the tape records it, which transforms see it, and whether `compile`
+// is tracing it.
 import type { DType } from "../kernels/dtype.ts";
 import type { Shape } from "../kernels/layout.ts";
 import type { MapOperation } from "../kernels/map/map.ts";
 import type { Operation } from "../kernels/operation.ts";
-import { checkFunction } from "../support/errors.ts";
+import { checkArity, checkFunction } from "../support/errors.ts";
+import type { Interpreter } from "./primitive.ts";
 import type { Operand, Tensor } from "./tensor.ts";
 
 /** What takes the place of computing while a function is traced. Results have a shape but no values. */
@@ -11,7 +13,7 @@ export interface Tracer {
   /** Records an elementwise operation, whose results get the given shapes. */
   map(operation: MapOperation, operands: readonly Operand[], shapes: readonly Shape[]): Tensor[];
   /** Records any other operation. */
-  run(operation: Operation, inputs: readonly Tensor[]): Tensor;
+  run(operation: Operation, inputs: readonly Tensor[]): Tensor[];
   /** Records a write to `target`. */
   assign(target: Tensor, source: Tensor): void;
   /** If `failed` turns out not to be 0, `report` is called with the operands' values before anything is changed. */
@@ -28,13 +30,30 @@ export interface Tracer {
   writeGrad(tensor: Tensor, grad: Tensor | null): void;
   /** Whether a tensor's values are known now and the same at each call. */
   isConstant(tensor: Tensor): boolean;
+  /** Notes that a tensor's `requiresGrad` is about to be set. */
+  writeRequiresGrad?(tensor: Tensor): void;
+  /** Notes a read of a field of an observed object, or without a key of the list of its fields. */
+  readField?(object: object, key?: PropertyKey): void;
+  /** Notes that such a field is about to be written. */
+  writeField?(object: object, key: PropertyKey): void;
+  /** Whether the function has written such a field so far. */
+  hasWritten?(object: object, key: PropertyKey): boolean;
+  /** Notes that JavaScript's arrays have been copied into a tensor. */
+  readData?(data: object): void;
+  /** Notes that the function has made something with a state of its own. */
+  noteState?(): void;
 }
 
 /** Thrown when a function does something that cannot be traced, although it may well run eagerly. */
 export class TraceError extends Error {}
 
 /** The current state. `escapes` counts the times that JavaScript read values which the tape was following. */
-export const context = { recording: true, tracer: undefined as Tracer | undefined, escapes: 0 };
+export const context = {
+  recording: true,
+  interpreter: undefined as Interpreter | undefined,
+  tracer: undefined as Tracer | undefined,
+  escapes: 0,
+};
 
 /** Runs `fn` with the tape on or off. */
 export function withRecording<T>(recording: boolean, fn: () => T): T {
@@ -58,23 +77,24 @@ export function withTracer<T>(tracer: Tracer | undefined, fn: () => T): T {
   }
 }
 
+/** Runs `fn` with the given interpreter as the innermost. */
+export function withInterpreter<T>(interpreter: Interpreter | undefined, fn: () => T): T {
+  const before = context.interpreter;
+  context.interpreter = interpreter;
+  try {
+    return fn();
+  } finally {
+    context.interpreter = before;
+  }
+}
+
 /** Runs a synchronous function without recording anything on the tape. */
 export function noGrad<T>(fn: () => T): T {
+  checkArity("noGrad", arguments, 1, "Close over what the function needs.");
   checkFunction("noGrad", "the argument", fn);
   const result = withRecording(false, fn);
   if (!(result instanceof Promise)) return result;
   throw new TypeError(
     "noGrad: the function returned a promise, but recording is off only until its first await. Call noGrad around each synchronous part.",
   );
-}
-
-/** Reads a setting that decides which ops run. A compiled function is traced again when it changes. */
-export function guarded<T>(read: () => T): T {
-  context.tracer?.guard(read);
-  return read();
-}
-
-/** Reads a number that is an operand. A compiled function reads it again at each call. */
-export function liveNumber(dtype: DType, read: () => number): Operand {
-  return context.tracer ? context.tracer.live([], dtype, read) : read();
 }

@@ -3,7 +3,7 @@ import type { NdArray } from "ndarray";
 import { copyOf } from "../kernels/copy.ts";
 import { type DType, dtypeOf, type FloatArray } from "../kernels/dtype.ts";
 import { dense, type Shape, sizeOf, type View, walk } from "../kernels/layout.ts";
-import { checkOptions, show } from "../support/errors.ts";
+import { checkArity, checkFlag, checkOptions, show } from "../support/errors.ts";
 import { context, withRecording } from "./context.ts";
 import { build, wrap } from "./execute.ts";
 import { checkDType, checkShape, showShape } from "./shapes.ts";
@@ -38,18 +38,24 @@ const MAX_RANK = 32;
 
 /** A new tensor with a copy of a number, nested arrays, a typed array, an ndarray or a tensor. */
 export function tensor(data: TensorLike, options: TensorOptions = {}): Tensor {
+  checkArity("tensor", arguments, 2);
   checkOptions("tensor", options, ["shape", "dtype", "requiresGrad"]);
   const dtype = checkDType("tensor", options.dtype ?? ownType(data) ?? "float64");
   const result = withRecording(false, () => {
-    const copied = data instanceof Tensor ? data.to(dtype).clone() : copyToTensor("tensor", data, dtype);
+    // A traced function may have written to an array through a tensor, which has not happened for real.
+    const elements = isNdarray(data) ? data.data : data;
+    const isShared = context.tracer && isFloatArray(elements) && Storage.shares(elements);
+    const source = isShared ? toTensor("tensor", data) : data;
+    const copied = source instanceof Tensor ? source.to(dtype).clone() : copyToTensor("tensor", data, dtype);
     return options.shape === undefined ? copied : copied.reshape(options.shape);
   });
-  result.requiresGrad = options.requiresGrad ?? false;
+  if (checkFlag("tensor", "requiresGrad", options.requiresGrad ?? false)) result.requiresGrad = true;
   return result;
 }
 
 /** A tensor that shares the memory of a float32 or float64 scijs `ndarray`, whatever its strides. */
 export function fromNdarray(array: NdArray): Tensor {
+  checkArity("fromNdarray", arguments, 1, "For another type or a gradient, copy it with tensor(array, options).");
   if (!isNdarray(array) || !isFloatArray(array.data)) {
     const found = isNdarray(array) ? `an ndarray over ${show(array.data)}` : show(array);
     throw new TypeError(
@@ -113,6 +119,7 @@ function checkInBounds(op: string, { data, shape, stride, offset }: NdArray): vo
 }
 
 function copyToTensor(op: string, data: unknown, dtype: DType): Tensor {
+  if (typeof data === "object" && data !== null) context.tracer?.readData?.(data);
   if (isNdarray(data)) return copyNdarray(op, data, dtype);
   const shape: number[] = [];
   for (let level = data; isList(level); level = level[0]) {

@@ -1,12 +1,15 @@
 // Tensors from a rule.
 import type { DType, FloatArray } from "../kernels/dtype.ts";
 import type { Shape } from "../kernels/layout.ts";
-import { checkNumber, checkOptions, RULES } from "../support/errors.ts";
+import { checkArity, checkFlag, checkNumber, checkOptions, RULES } from "../support/errors.ts";
 import { assertIndices } from "./assert.ts";
 import { type CreateOptions, ownType, type TensorLike, toTensor } from "./convert.ts";
 import { build } from "./execute.ts";
 import { checkDType, checkShape } from "./shapes.ts";
 import type { Tensor } from "./tensor.ts";
+
+/** What to say to someone who gave a shape as several numbers. */
+export const SHAPE_FIX = "A shape is an array, such as [2, 3].";
 
 /** Checks the options of a function that makes a tensor, and applies them to what `make` gives. */
 export function create(
@@ -17,7 +20,7 @@ export function create(
 ): Tensor {
   checkOptions(op, options, ["dtype", "requiresGrad"]);
   const result = make(checkDType(op, options.dtype ?? otherwise));
-  result.requiresGrad = options.requiresGrad ?? false;
+  if (checkFlag(op, "requiresGrad", options.requiresGrad ?? false)) result.requiresGrad = true;
   return result;
 }
 
@@ -33,16 +36,19 @@ function sequence(op: string, length: number, options: CreateOptions, at: (index
 
 /** A tensor of zeros. */
 export function zeros(shape: Shape, options: CreateOptions = {}): Tensor {
+  checkArity("zeros", arguments, 2, SHAPE_FIX);
   return filled("zeros", shape, options);
 }
 
 /** A tensor of ones. */
 export function ones(shape: Shape, options: CreateOptions = {}): Tensor {
+  checkArity("ones", arguments, 2, SHAPE_FIX);
   return filled("ones", shape, options, (data) => data.fill(1));
 }
 
 /** A tensor with the same value everywhere. */
 export function full(shape: Shape, value: number, options: CreateOptions = {}): Tensor {
+  checkArity("full", arguments, 3, SHAPE_FIX);
   checkNumber("full", "the value", value, { text: "a number", holds: () => true });
   return filled("full", shape, options, (data) => data.fill(value));
 }
@@ -54,6 +60,7 @@ export function arange(start: number, end: number, step: number | undefined, opt
 export function arange(...args: (number | CreateOptions | undefined)[]): Tensor {
   const given = args.filter((arg) => arg !== undefined);
   const options = typeof given.at(-1) === "object" ? (given.pop() as CreateOptions) : {};
+  checkArity("arange", given, 3);
   const [from, to, by = 1] = given.length === 1 ? [0, given[0]] : given;
   const start = checkNumber("arange", "start", from, RULES.finite);
   const end = checkNumber("arange", "end", to, RULES.finite);
@@ -66,6 +73,7 @@ export function arange(...args: (number | CreateOptions | undefined)[]): Tensor 
 
 /** `count` evenly spaced numbers from `start` to `end`, both included. */
 export function linspace(start: number, end: number, count: number, options: CreateOptions = {}): Tensor {
+  checkArity("linspace", arguments, 4);
   const span =
     checkNumber("linspace", "end", end, RULES.finite) - checkNumber("linspace", "start", start, RULES.finite);
   const last = checkNumber("linspace", "count", count, RULES.count) - 1;
@@ -76,6 +84,7 @@ export function linspace(start: number, end: number, count: number, options: Cre
 export function eye(rows: number, options?: CreateOptions): Tensor;
 export function eye(rows: number, columns: number, options?: CreateOptions): Tensor;
 export function eye(rows: number, second?: number | CreateOptions, third: CreateOptions = {}): Tensor {
+  checkArity("eye", arguments, typeof second === "object" ? 2 : 3);
   const [columns, options] = typeof second === "number" ? [second, third] : [rows, second ?? third];
   return filled("eye", [rows, columns], options, (data) => {
     for (let i = 0; i < Math.min(rows, columns); i++) data[i * columns + i] = 1;
@@ -84,6 +93,7 @@ export function eye(rows: number, second?: number | CreateOptions, third: Create
 
 /** For each class index, a row of `classes` zeros with a 1 at that index. */
 export function oneHot(indices: TensorLike, classes: number, options: CreateOptions = {}): Tensor {
+  checkArity("oneHot", arguments, 3);
   checkNumber("oneHot", "the number of classes", classes, RULES.positiveCount);
   const make = (dtype: DType): Tensor => {
     const labels = toTensor("oneHot", indices);

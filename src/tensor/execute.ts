@@ -1,7 +1,17 @@
 // The few places where a tensor's values are touched. Each either does the work or hands it to the tracer.
 import { copy, copyOf, elementsOf } from "../kernels/copy.ts";
-import { allocate, type DType, type FloatArray } from "../kernels/dtype.ts";
-import { broadcast, dense, isDense, type Shape, type View, viewOf } from "../kernels/layout.ts";
+import { ARRAYS, allocate, type DType, type FloatArray } from "../kernels/dtype.ts";
+import {
+  broadcast,
+  dense,
+  isDense,
+  type Layout,
+  type Shape,
+  sizeOf,
+  type View,
+  viewOf,
+  walk,
+} from "../kernels/layout.ts";
 import type { MapOperation } from "../kernels/map/map.ts";
 import type { Operation } from "../kernels/operation.ts";
 import { context, TraceError } from "./context.ts";
@@ -24,9 +34,15 @@ export function build(op: string, dtype: DType, shape: Shape, write?: (data: Flo
 /** The error for a tensor that outlived the trace it was made in. */
 export function escapedTrace(op: string): Error {
   return new Error(
-    `${op}: this tensor was made while compile traced a function, and has no values outside that trace. ` +
-      "Return it from the compiled function, or assign it to a tensor that was made beforehand.",
+    `${op}: this tensor was made while compile, scan or vmap traced a function, and has no values outside that trace. ` +
+      "Return it from that function, or assign it to a tensor that was made beforehand. The backward of a customOp " +
+      "should get it as an input.",
   );
+}
+
+/** A tensor that has a shape and a type, but no values. */
+export function placeholder(shape: Shape, dtype: DType): Tensor {
+  return new Tensor(new Storage(true), new ARRAYS[dtype](0), dense(shape));
 }
 
 /** An operand's values, for an op that runs now. */
@@ -44,13 +60,19 @@ export function read(op: string, tensor: Tensor): View {
         "it read would be frozen into every later call. Return the tensor and read it outside, and branch with where().",
     );
   }
+  if (tensor.storage.traced && context.interpreter) {
+    throw new TraceError(
+      `${op}: cannot read a tensor's values inside vmap, where it stands for a whole batch. Return the tensor and read ` +
+        "it outside, and branch with where().",
+    );
+  }
   if (tensor.tracked && context.recording) context.escapes++;
   return viewOfOperand(op, tensor);
 }
 
-/** The result of an operation that has one. */
-export function execute(operation: Operation, inputs: readonly Tensor[]): Tensor {
-  return context.tracer ? context.tracer.run(operation, inputs) : runNow(operation, inputs, operation.shapes)[0];
+/** The results of an operation that is not elementwise. */
+export function execute(operation: Operation, inputs: readonly Tensor[]): Tensor[] {
+  return context.tracer ? context.tracer.run(operation, inputs) : runNow(operation, inputs, operation.shapes);
 }
 
 /** The results of an elementwise operation, in shapes that differ from its own by axes of length 1 at most. */
@@ -69,7 +91,7 @@ export function executeInto(
     target.dtype === operation.dtype &&
     isDense(target.view) &&
     tensors.filter((other) => mayOverlap(target, other)).length === 1;
-  if (context.tracer || !targets.every(isSuitable)) return false;
+  if (context.tracer || context.interpreter || !targets.every(isSuitable)) return false;
   const viewsOf = (list: readonly Operand[]): View[] => list.map((operand) => viewOfOperand(operation.name, operand));
   operation.run(viewsOf(operands), viewsOf(targets).map(elementsOf));
   for (const { storage } of targets) storage.touch();
@@ -83,8 +105,8 @@ function mayOverlap(a: Tensor, b: Tensor): boolean {
 }
 
 function runNow(operation: Operation, inputs: readonly Operand[], shapes: readonly Shape[]): Tensor[] {
-  const { name, dtype } = operation;
-  const outputs = shapes.map((shape) => allocate(name, dtype, shape));
+  const { name, dtype, dtypes } = operation;
+  const outputs = shapes.map((shape, j) => allocate(name, dtypes?.[j] ?? dtype, shape));
   operation.run(
     inputs.map((input) => viewOfOperand(name, input)),
     outputs,
@@ -92,17 +114,40 @@ function runNow(operation: Operation, inputs: readonly Operand[], shapes: readon
   return outputs.map((data, j) => wrap(data, shapes[j]));
 }
 
+/** Whether several elements of a layout are one cell of memory. */
+function overlaps(layout: Layout): boolean {
+  const { shape, stride } = layout;
+  if (isDense(layout) || sizeOf(shape) === 0) return false;
+  const axes = [...shape.keys()].filter((axis) => shape[axis] > 1);
+  if (axes.some((axis) => stride[axis] === 0)) return true;
+  let span = 0;
+  const stepsOver = (axis: number): boolean => {
+    const clears = Math.abs(stride[axis]) > span;
+    span += Math.abs(stride[axis]) * (shape[axis] - 1);
+    return clears;
+  };
+  if (axes.sort((a, b) => Math.abs(stride[a]) - Math.abs(stride[b])).every(stepsOver)) return false;
+  // Axes that are woven into each other may still miss each other.
+  const cells = new Set<number>();
+  walk([layout], shape.length, ([at]) => cells.add(at));
+  return cells.size < sizeOf(shape);
+}
+
 /** Refuses a tensor in which several elements are one cell of memory. */
 export function checkWritable(op: string, { shape, view }: Tensor): void {
-  if (shape.every((length, axis) => length < 2 || view.stride[axis] !== 0)) return;
+  if (!overlaps(view)) return;
+  const kind = shape.some((length, axis) => length > 1 && view.stride[axis] === 0)
+    ? "broadcast view"
+    : `view with strides ${showShape(view.stride)} and`;
   throw new RangeError(
-    `${op}: cannot write to a broadcast view of shape ${showShape(shape)}, whose elements share memory. Write to its clone().`,
+    `${op}: cannot write to a ${kind} of shape ${showShape(shape)}, whose elements share memory. Write to its clone().`,
   );
 }
 
 /** Overwrites a tensor with values that broadcast to its shape. */
 export function write(op: string, target: Tensor, source: Tensor): void {
   checkWritable(op, target);
+  context.interpreter?.beforeEffect(op, target, source);
   if (context.tracer) {
     context.tracer.assign(target, source);
     return;

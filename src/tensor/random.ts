@@ -1,10 +1,11 @@
-import type { DType } from "../kernels/dtype.ts";
+import { allocate, type DType, type FloatArray } from "../kernels/dtype.ts";
 import type { Shape } from "../kernels/layout.ts";
-import { checkNumber, RULES } from "../support/errors.ts";
-import { context } from "./context.ts";
+import { checkArity, checkFunction, checkNumber, RULES, show } from "../support/errors.ts";
+import { context, TraceError, type Tracer, withInterpreter, withTracer } from "./context.ts";
 import type { CreateOptions } from "./convert.ts";
-import { create } from "./create.ts";
-import { build } from "./execute.ts";
+import { create, SHAPE_FIX } from "./create.ts";
+import { wrap } from "./execute.ts";
+import { bind, type Primitive } from "./primitive.ts";
 import { checkShape } from "./shapes.ts";
 import type { Tensor } from "./tensor.ts";
 
@@ -19,10 +20,15 @@ function mix(x: number): number {
 
 /** A seeded stream of random numbers (Blackman and Vigna's xoshiro128**). Not for cryptography. */
 export class Random {
+  /** @internal The trace during which it was made, and the innermost transform then. */
+  readonly origin = { tracer: context.tracer, interpreter: context.interpreter };
   readonly #state = new Int32Array(4);
 
   /** Without a seed, it takes one from the stream that `manualSeed` sets. */
   constructor(seed: number = defaultRandom().integer(Number.MAX_SAFE_INTEGER)) {
+    checkArity("Random", arguments, 1);
+    context.interpreter?.beforeEffect("Random");
+    context.tracer?.noteState?.();
     checkNumber("Random", "the seed", seed, RULES.integer);
     const high = mix(Math.floor(seed / 2 ** 32));
     for (let i = 0; i < 4; i++) this.#state[i] = mix(mix((seed >>> 0) + Math.imul(i + 1, 0x9e3779b9)) ^ high);
@@ -35,11 +41,13 @@ export class Random {
 
   /** A standard normal number. */
   normal(): number {
+    if (arguments.length > 0) checkArity("normal", arguments, 0, "Scale and shift what it gives.");
     return Math.sqrt(-2 * Math.log(1 - this.uniform())) * Math.cos(2 * Math.PI * this.uniform());
   }
 
   /** A whole number from 0 up to, but not including, `end`. */
   integer(end: number): number {
+    if (arguments.length > 1) checkArity("integer", arguments, 1, "Add the lowest number to what it gives.");
     return Math.floor(this.uniform() * end);
   }
 
@@ -56,6 +64,7 @@ export class Random {
 
   /** A stream that goes on from here, independently of this one. */
   clone(): Random {
+    if (context.tracer) this.#checkTraceable();
     const copy = new Random(0);
     copy.#state.set(this.#state);
     return copy;
@@ -63,6 +72,7 @@ export class Random {
 
   /** @internal The next 32 random bits. */
   bits(): number {
+    if (context.tracer) this.#checkTraceable();
     const s = this.#state;
     const result = Math.imul(rotate(Math.imul(s[1], 5), 7), 9);
     const shifted = s[1] << 9;
@@ -74,59 +84,132 @@ export class Random {
     s[3] = rotate(s[3], 11);
     return result;
   }
+
+  #checkTraceable(): void {
+    context.interpreter?.beforeEffect("Random");
+    if (this.origin.tracer === context.tracer) return;
+    throw new TraceError(
+      "Random: cannot draw into JavaScript inside compile. The function is traced once, so every later call would " +
+        "use the same number. Draw tensors with rand() or randn(), in withRandom() for a stream of your own.",
+    );
+  }
 }
 
-let current: Random | undefined;
+/** The stream in use, and the trace during which it was chosen. `compile` keeps a trace from changing it. */
+export const streams: { current?: { readonly random: Random; readonly chosenIn?: Tracer } } = {};
 
 /** The stream behind `rand`, `randn`, initial weights and dropout. */
 export function defaultRandom(): Random {
-  current ??= new Random(Math.floor(Math.random() * Number.MAX_SAFE_INTEGER));
-  return current;
+  streams.current ??= {
+    random: withTracer(undefined, () =>
+      withInterpreter(undefined, () => new Random(Math.floor(Math.random() * Number.MAX_SAFE_INTEGER))),
+    ),
+  };
+  return streams.current.random;
 }
 
 /** Makes what is drawn from now on reproducible. */
 export function manualSeed(seed: number): void {
-  current = new Random(checkNumber("manualSeed", "the seed", seed, RULES.integer));
+  checkArity("manualSeed", arguments, 1);
+  streams.current = {
+    random: new Random(checkNumber("manualSeed", "the seed", seed, RULES.integer)),
+    chosenIn: context.tracer,
+  };
 }
 
 /** Runs a synchronous function with `random` as the stream behind `rand`, `randn`, initial weights and dropout. */
 export function withRandom<T>(random: Random, fn: () => T): T {
-  const before = current;
-  current = random;
+  checkArity("withRandom", arguments, 2, "Close over what the function needs.");
+  checkFunction("withRandom", "the second argument", fn);
+  if (!(random instanceof Random))
+    throw new TypeError(`withRandom: the stream is ${show(random)}. Make one with new Random(seed).`);
+  const before = streams.current;
+  streams.current = { random, chosenIn: context.tracer };
   try {
     return fn();
   } finally {
-    current = before;
+    streams.current = before;
   }
 }
 
-function draw(
+/** Some arrays of random numbers from one stream. */
+export interface Draw {
+  /** Left out by a traced function that did not choose one: it is then whichever is in use at each call. */
+  readonly stream: Random | undefined;
+  readonly results: readonly { readonly shape: Shape; readonly dtype: DType }[];
+  sample(random: Random): FloatArray[];
+}
+
+/** The draws of one stream, made in turn `count` times over, as a loop would. Each result gets a leading axis. */
+export function repeated(draws: readonly Draw[], count: number): Draw {
+  const results = draws
+    .flatMap((each) => each.results)
+    .map(({ shape, dtype }) => ({ shape: [count, ...shape], dtype }));
+  const sample = (random: Random): FloatArray[] => {
+    const arrays = results.map(({ shape, dtype }) => allocate("rand", dtype, shape));
+    for (let i = 0; i < count; i++) {
+      for (const [j, part] of draws.flatMap((each) => each.sample(random)).entries())
+        arrays[j].set(part, i * part.length);
+    }
+    return arrays;
+  };
+  return { stream: draws[0].stream, results, sample };
+}
+
+/** Makes a draw. A compiled function makes it at each call, unless it has made the stream itself. */
+export function drawTensors(draw: Draw): Tensor[] {
+  const { stream, results } = draw;
+  const sample = (): Tensor[] => draw.sample(stream ?? defaultRandom()).map((data, j) => wrap(data, results[j].shape));
+  const evaluate = (): Tensor[] => {
+    const { tracer } = context;
+    if (!tracer || stream?.origin.tracer === tracer) return sample();
+    let drawn: Tensor[] = [];
+    const take = (j: number): Tensor => {
+      if (j === 0) drawn = sample();
+      return drawn.shift() as Tensor;
+    };
+    return results.map(({ shape, dtype }, j) => tracer.live(shape, dtype, () => take(j)));
+  };
+  const primitive: Primitive = { name: "rand", draw, evaluate, batch: () => [] };
+  return bind(primitive, []);
+}
+
+/** A tensor that `fill` fills from the stream in use. */
+export function drawn(
   op: string,
   wanted: Shape,
   options: CreateOptions,
-  next: (random: Random, dtype: DType) => number,
+  fill: (data: FloatArray, random: Random, dtype: DType) => void,
 ): Tensor {
   const shape = checkShape(op, wanted);
+  const stream = context.tracer && streams.current?.chosenIn !== context.tracer ? undefined : defaultRandom();
   return create(op, options, (dtype) => {
-    const sample = (): Tensor =>
-      build(op, dtype, shape, (data) => {
-        const random = defaultRandom();
-        for (let i = 0; i < data.length; i++) data[i] = next(random, dtype);
-      });
-    return context.tracer ? context.tracer.live(shape, dtype, sample) : sample();
+    const sample = (random: Random): FloatArray[] => {
+      const data = allocate(op, dtype, shape);
+      fill(data, random, dtype);
+      return [data];
+    };
+    return drawTensors({ stream, results: [{ shape, dtype }], sample })[0];
   });
 }
 
-const uniform = (random: Random, dtype: DType): number =>
-  dtype === "float32" ? (random.bits() >>> 8) / 2 ** 24 : random.uniform();
-const normal = (random: Random): number => random.normal();
+function uniform(data: FloatArray, random: Random, dtype: DType): void {
+  for (let i = 0; i < data.length; i++)
+    data[i] = dtype === "float32" ? (random.bits() >>> 8) / 2 ** 24 : random.uniform();
+}
+
+function normal(data: FloatArray, random: Random): void {
+  for (let i = 0; i < data.length; i++) data[i] = random.normal();
+}
 
 /** A tensor of uniform numbers from 0 up to, but not including, 1. */
 export function rand(shape: Shape, options: CreateOptions = {}): Tensor {
-  return draw("rand", shape, options, uniform);
+  checkArity("rand", arguments, 2, SHAPE_FIX);
+  return drawn("rand", shape, options, uniform);
 }
 
 /** A tensor of standard normal numbers. */
 export function randn(shape: Shape, options: CreateOptions = {}): Tensor {
-  return draw("randn", shape, options, normal);
+  checkArity("randn", arguments, 2, SHAPE_FIX);
+  return drawn("randn", shape, options, normal);
 }

@@ -1,122 +1,116 @@
 // The reverse-mode tape. Each result points to its inputs, so a graph is garbage as soon as its last tensor is.
-import { sameShape } from "../kernels/layout.ts";
 import { context, withRecording } from "./context.ts";
-import { constant } from "./ops/elementwise.ts";
-import { sumTo } from "./ops/reduce.ts";
+import { Cotangent } from "./cotangent.ts";
+import { constant } from "./ops/map.ts";
+import { type Application, hasSlope, type Primitive, sourcesOf, type Tangents } from "./primitive.ts";
 import { showShape } from "./shapes.ts";
+import { isSoleView, now } from "./storage.ts";
 import type { Tensor } from "./tensor.ts";
 
-/** Gives the gradient of each input for which `needed` is true, or null for zero. It may keep a broadcast's shape. */
-export type Backward = (cotangent: Tensor, needed: readonly boolean[]) => readonly (Tensor | null)[];
-
-/** How a tensor came about. */
-export interface TapeNode {
-  readonly inputs: readonly Tensor[];
-  readonly backward: Backward;
+/** How some tensors came about, and when. */
+export interface TapeNode extends Application {
+  readonly time: number;
 }
 
-/** Whether an op on these inputs goes on the tape. */
-export function isRecorded(inputs: readonly Tensor[]): boolean {
-  return context.recording && inputs.some((input) => input.requiresGrad);
+/** Whether a derivative may be taken through an op on these inputs: by the tape, or by a transform under way. */
+export function isFollowed(inputs: readonly Tensor[]): boolean {
+  return context.recording && (context.interpreter !== undefined || inputs.some((input) => input.requiresGrad));
 }
 
-/** Puts a result on the tape if an input requires a gradient. `backward` may rely on the values of `saved`. */
-export function record(
-  op: string,
-  result: Tensor,
-  inputs: readonly Tensor[],
-  backward: Backward,
-  saved: readonly Tensor[] = [],
-): Tensor {
-  if (!isRecorded(inputs)) return result;
-  // A view is meant to follow writes to its base. Any other result that was overwritten is no longer what `op` gave.
-  const checkUnchanged = watchForWrites(op, result.storage === inputs[0].storage ? saved : [...saved, result]);
-  return result.track({
-    inputs,
-    backward: (cotangent, needed) => {
-      checkUnchanged();
-      return backward(cotangent, needed);
-    },
-  });
+/** Puts each result on the tape that has a derivative by an input which requires a gradient. */
+export function record(primitive: Primitive, inputs: readonly Tensor[], outputs: Tensor[]): Tensor[] {
+  if (!context.recording || !primitive.vjp) return outputs;
+  const node = { primitive, inputs, outputs, time: now() };
+  for (const output of outputs) if (sourcesOf(node, output).some((input) => input.requiresGrad)) output.track(node);
+  return outputs;
 }
 
-/** A function that throws if one of the tensors has been written to since now. */
-export function watchForWrites(op: string, tensors: readonly Tensor[]): () => void {
-  const versions = tensors.map((tensor) => tensor.storage.version);
-  const { tracer } = context;
-  const findChanged = (): Tensor | undefined => tensors.find((tensor, i) => tensor.storage.version !== versions[i]);
-  return () => {
-    if (context.tracer !== tracer) context.tracer?.guard(findChanged);
-    const changed = findChanged();
-    if (!changed) return;
-    throw new Error(
-      `backward: a tensor of shape ${showShape(changed.shape)} was changed by assign() or an optimizer step after ${op} ` +
-        "used it, so the gradient would be wrong. Call backward() before the change, or compute the value again.",
-    );
-  };
-}
-
-/** The tracked tensors that `root` depends on, each after its inputs. It does not look behind those in `ends`. */
-export function ancestors(root: Tensor, ends?: ReadonlySet<Tensor>): Tensor[] {
-  const order: Tensor[] = [];
-  const finished = new Map<Tensor, boolean>();
-  const stack = root.requiresGrad ? [root] : [];
-  while (stack.length > 0) {
-    const tensor = stack[stack.length - 1];
-    if (finished.has(tensor)) {
-      stack.pop();
-      if (!finished.get(tensor)) order.push(tensor);
-      finished.set(tensor, true);
-    } else {
-      finished.set(tensor, false);
-      if (ends?.has(tensor)) continue;
-      for (const input of tensor.node?.inputs ?? []) if (!finished.has(input) && input.requiresGrad) stack.push(input);
-    }
+/** The tracked tensors that the roots depend on, each after its inputs. It does not look behind an end. */
+export function ancestors(roots: readonly Tensor[], isEnd?: (tensor: Tensor) => boolean): Tensor[] {
+  const found = new Set(roots.filter((root) => root.requiresGrad));
+  for (const tensor of found) {
+    if (!tensor.node || isEnd?.(tensor)) continue;
+    for (const source of sourcesOf(tensor.node, tensor)) if (source.requiresGrad) found.add(source);
   }
-  return order;
+  return [...found].sort((a, b) => a.id - b.id);
+}
+
+/** A tensor that the rules for some results of a node rely on, and that has been written to since. */
+export function findOverwritten(node: TapeNode, results: readonly Tensor[]): Tensor | undefined {
+  const { primitive, inputs, outputs, time } = node;
+  const isNewer = ({ storage }: Tensor): boolean => storage.version > time;
+  // A view is meant to follow writes to its base. Any other result that was overwritten is no longer what the op gave.
+  const isView = (result: Tensor): boolean => inputs.some(({ storage }) => storage === result.storage);
+  return (
+    inputs.find((input, i) => isNewer(input) && !(primitive.linear && hasSlope(node, i))) ??
+    (primitive.slopes ? results : outputs).find((result) => isNewer(result) && !isView(result))
+  );
+}
+
+/** The error for a gradient that would be computed from other values than `op` saw. */
+export function overwritten(op: string, { shape }: Tensor): Error {
+  return new Error(
+    `backward: a tensor of shape ${showShape(shape)} was changed by assign() or an optimizer step after ${op} ` +
+      "used it, so the gradient would be wrong. Call backward() before the change, or compute the value again.",
+  );
 }
 
 /**
- * Carries a cotangent from the last tensor of `order` (see `ancestors`) back to the targets. With `differentiable`
- * the backward pass is itself recorded.
+ * Carries the cotangents of the roots back through `order`, their ancestors, and gives the gradient of each target.
+ * With `differentiable` the backward pass is itself recorded.
  */
 export function backpropagate(
   order: readonly Tensor[],
-  cotangent: Tensor,
+  [roots, seeds]: readonly [roots: readonly Tensor[], cotangents: Tangents],
   targets: readonly Tensor[],
   differentiable: boolean,
 ): Tensor[] {
   const ends = new Set(targets);
   const leadsToTarget = new Set(targets);
   for (const tensor of order) {
-    if (tensor.node?.inputs.some((input) => leadsToTarget.has(input))) leadsToTarget.add(tensor);
+    if (tensor.node && sourcesOf(tensor.node, tensor).some((source) => leadsToTarget.has(source)))
+      leadsToTarget.add(tensor);
   }
+  const sums = new Map<Tensor, Cotangent>();
+  const sumOf = (tensor: Tensor): Cotangent =>
+    sums.get(tensor) ?? (sums.set(tensor, new Cotangent(tensor)).get(tensor) as Cotangent);
+  const isPending = (tensor: Tensor): boolean => sums.has(tensor) && !ends.has(tensor);
+
+  const pullBack = (node: TapeNode): void => {
+    const { primitive, inputs, outputs } = node;
+    const results = outputs.filter(isPending);
+    if (context.tracer && results[0].origin !== context.tracer)
+      context.tracer.guard(() => findOverwritten(node, results));
+    const changed = findOverwritten(node, results);
+    if (changed) throw overwritten(primitive.name, changed);
+    const cotangents = outputs.map((output) => (isPending(output) ? sumOf(output).total() : null));
+    for (const result of results) sums.delete(result);
+    const needed = inputs.map((input, i) => leadsToTarget.has(input) && hasSlope(node, i));
+    primitive.vjp?.(cotangents, node, needed).forEach((part, i) => {
+      if (part && needed[i]) sumOf(inputs[i]).add(part);
+    });
+  };
+
   return withRecording(differentiable, () => {
-    const gradients = new Map([[order[order.length - 1], cotangent]]);
-    for (let i = order.length - 1; i >= 0; i--) {
-      const { node } = order[i];
-      const gradient = gradients.get(order[i]);
-      if (!node || !gradient || ends.has(order[i]) || !leadsToTarget.has(order[i])) continue;
-      gradients.delete(order[i]);
-      const needed = node.inputs.map((input) => leadsToTarget.has(input));
-      node.backward(gradient, needed).forEach((part, k) => {
-        if (!part || !needed[k]) return;
-        const input = node.inputs[k];
-        const fitted = (sameShape(part.shape, input.shape) ? part : sumTo(part, input.shape)).to(input.dtype);
-        gradients.set(input, gradients.get(input)?.add(fitted) ?? fitted);
-      });
-    }
-    return targets.map((target) => gradients.get(target) ?? constant(0, target.dtype, target.shape));
+    for (const [j, seed] of seeds.entries()) if (seed && leadsToTarget.has(roots[j])) sumOf(roots[j]).add(seed);
+    for (const tensor of order.toReversed()) if (tensor.node && isPending(tensor)) pullBack(tensor.node);
+    return targets.map((target) => sums.get(target)?.total() ?? constant(0, target.dtype, target.shape));
   });
 }
 
 /** Adds the gradient of `root` to the `grad` of every leaf that it depends on: to all of them, or on an error to none. */
 export function accumulateGradients(root: Tensor, cotangent: Tensor): void {
-  const order = ancestors(root);
+  const start = now();
+  const order = ancestors([root]);
   const leaves = order.filter((tensor) => !tensor.node);
-  const gradients = backpropagate(order, cotangent, leaves, false);
-  const totals = withRecording(false, () =>
-    leaves.map((leaf, i) => leaf.grad?.add(gradients[i]) ?? gradients[i].clone()),
-  );
+  const gradients = backpropagate(order, [[root], [cotangent]], leaves, false);
+  // A `grad` shares its memory with nothing, so a gradient is copied unless this pass made it for that leaf alone.
+  const taken = new Set<unknown>();
+  const own = (gradient: Tensor): Tensor => {
+    const isFree = gradient.storage.id > start && isSoleView(gradient) && !taken.has(gradient.storage);
+    taken.add(gradient.storage);
+    return isFree && !gradient.tracked ? gradient : gradient.clone();
+  };
+  const totals = withRecording(false, () => leaves.map((leaf, i) => leaf.grad?.add(gradients[i]) ?? own(gradients[i])));
   for (let i = 0; i < leaves.length; i++) leaves[i].grad = totals[i];
 }

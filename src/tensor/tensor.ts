@@ -5,14 +5,15 @@ import { type Layout, type Shape, sameShape, sizeOf } from "../kernels/layout.ts
 import { Arithmetic } from "../kernels/scalar/arithmetic.ts";
 import { IDENTITY } from "../kernels/scalar/formula.ts";
 import type { OpName } from "../kernels/scalar/ops.ts";
-import { checkFlag } from "../support/errors.ts";
+import { checkArity, checkFlag } from "../support/errors.ts";
 import { context, type Tracer } from "./context.ts";
 import { checkTensor, type Nested, type TensorLike, toNested, toTensor } from "./convert.ts";
 import { read, write } from "./execute.ts";
-import { constant, elementwise, map } from "./ops/elementwise.ts";
+import { elementwise } from "./ops/elementwise.ts";
 import { cast, cumsum, indexSelect } from "./ops/indexing.ts";
+import { constant, map } from "./ops/map.ts";
 import { matmul } from "./ops/matmul.ts";
-import { type Dims, type ReduceOptions, reduce, softmax } from "./ops/reduce.ts";
+import { type Dims, logSoftmax, type ReduceOptions, reduce, softmax } from "./ops/reduce.ts";
 import * as views from "./ops/views.ts";
 import { print } from "./print.ts";
 import { fits, showShape } from "./shapes.ts";
@@ -82,6 +83,7 @@ export class Tensor extends Arithmetic<Tensor> {
     if (!checkFlag("requiresGrad", "the value", value) && this.node) {
       throw new Error("requiresGrad: cannot be turned off on the result of a recorded op. Use detach().");
     }
+    context.tracer?.writeRequiresGrad?.(this);
     this.tracked = value;
   }
 
@@ -94,6 +96,7 @@ export class Tensor extends Arithmetic<Tensor> {
 
   set grad(value: Tensor | null) {
     const gradient = value === null ? null : this.#likeThis("grad", value);
+    context.interpreter?.beforeEffect("grad", this, gradient);
     if (context.tracer) {
       context.tracer.writeGrad(this, gradient);
     } else {
@@ -110,6 +113,7 @@ export class Tensor extends Arithmetic<Tensor> {
           '{ reduce: "mean" }, or pass a cotangent of that shape.',
       );
     }
+    context.interpreter?.beforeEffect("backward", undefined, this);
     if (!this.requiresGrad) {
       throw new Error(
         "backward: nothing that this value came from requires a gradient. Make the inputs with { requiresGrad: true }, outside noGrad().",
@@ -159,7 +163,7 @@ export class Tensor extends Arithmetic<Tensor> {
 
   /** The same memory, off the tape. */
   detach(): Tensor {
-    return new Tensor(this.storage, this.view.data, this.view);
+    return views.detach(this);
   }
 
   /** Overwrites the elements, and those of every view of them, with values that broadcast to this shape. Not recorded. */
@@ -223,12 +227,12 @@ export class Tensor extends Arithmetic<Tensor> {
     return reduce("argmin", this, dim, options);
   }
   /** eˣ scaled to sum to 1 along an axis. */
-  softmax(dim = -1): Tensor {
-    return softmax("softmax", this, dim);
+  softmax(dim?: number): Tensor {
+    return softmax(this, dim ?? -1);
   }
   /** The logarithm of `softmax`, without overflow. */
-  logSoftmax(dim = -1): Tensor {
-    return softmax("logSoftmax", this, dim);
+  logSoftmax(dim?: number): Tensor {
+    return logSoftmax(this, dim ?? -1);
   }
   /** Running sums along an axis. */
   cumsum(dim: number): Tensor {
@@ -239,8 +243,8 @@ export class Tensor extends Arithmetic<Tensor> {
     return views.reshape(this, shape);
   }
   /** A view with two axes swapped: the last two by default. */
-  transpose(a = -2, b = -1): Tensor {
-    return views.transpose(this, a, b);
+  transpose(a?: number, b?: number): Tensor {
+    return views.transpose(this, a ?? -2, b ?? -1);
   }
   /** A view with the axes in the given order. */
   permute(dims: readonly number[]): Tensor {
@@ -262,6 +266,20 @@ export class Tensor extends Arithmetic<Tensor> {
   slice(dim: number, start?: number, end?: number, step?: number): Tensor {
     return views.slice(this, dim, start, end, step);
   }
+  /** A view of the slice at one index along an axis, without that axis. */
+  select(dim: number, index: number): Tensor {
+    return views.select(this, dim, index);
+  }
+  /** A view of every slice along an axis, the first by default, without that axis. */
+  unbind(dim?: number): Tensor[] {
+    return views.unbind(this, dim ?? 0);
+  }
+  /** The slices along the first axis. */
+  *[Symbol.iterator](): Generator<Tensor, void> {
+    if (this.shape.length === 0)
+      throw new TypeError("A tensor of shape [] has no axis to iterate over. Read it with item().");
+    for (let index = 0; index < this.shape[0]; index++) yield views.select(this, 0, index);
+  }
   /** The slices at the given indices along an axis. */
   indexSelect(dim: number, indices: TensorLike): Tensor {
     return indexSelect("indexSelect", this, dim, indices);
@@ -276,8 +294,24 @@ export class Tensor extends Arithmetic<Tensor> {
   }
 }
 
+// No method ignores an argument. It takes as many as its `length`, so optional ones are written `dim?`, not `dim = 0`.
+for (const owner of [Arithmetic.prototype, Tensor.prototype]) {
+  for (const [name, { value: method }] of Object.entries(Object.getOwnPropertyDescriptors(owner))) {
+    if (typeof method !== "function" || ["constructor", "apply", "toJSON", "get"].includes(name)) continue;
+    const most: number = method.length;
+    function checked(this: Tensor, ...args: unknown[]): unknown {
+      if (args.length > most) checkArity(name, args, most);
+      return method.apply(this, args);
+    }
+    Object.defineProperty(Tensor.prototype, name, { value: checked, writable: true, configurable: true });
+  }
+}
 // What `console.log` shows in Node.
-Object.defineProperty(Tensor.prototype, Symbol.for("nodejs.util.inspect.custom"), { value: Tensor.prototype.toString });
+Object.defineProperty(Tensor.prototype, Symbol.for("nodejs.util.inspect.custom"), {
+  value(this: Tensor): string {
+    return print(this);
+  },
+});
 // So that `loss < 0.1` compares the value and not the text.
 Object.defineProperty(Tensor.prototype, Symbol.toPrimitive, {
   value(this: Tensor, hint: string): number | string {

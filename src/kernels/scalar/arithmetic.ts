@@ -50,8 +50,8 @@ export abstract class Arithmetic<T> {
     return this.apply("minimum", y);
   }
   /** x held within [lo, hi]. At a bound the gradient goes to x. */
-  clamp(lo: T | number = -Infinity, hi: T | number = Infinity): T {
-    return this.apply("clamp", lo, hi);
+  clamp(lo?: T | number, hi?: T | number): T {
+    return this.apply("clamp", lo ?? -Infinity, hi ?? Infinity);
   }
   /** −x. */
   neg(): T {

@@ -116,6 +116,17 @@ export function getHeap(): Heap | null {
   return heap;
 }
 
+/** Runs `fn` with JavaScript loops alone, so that it leaves the heap as it is. */
+export function withoutHeap<T>(fn: () => T): T {
+  const before = heap;
+  heap = null;
+  try {
+    return fn();
+  } finally {
+    heap = before;
+  }
+}
+
 function tryHeap(shared: boolean): Heap | null {
   try {
     const probe = new Assembler();

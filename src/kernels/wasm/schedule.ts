@@ -7,6 +7,8 @@ import { type Job, runJob } from "./pool.ts";
 export interface Call {
   readonly kernel: Kernel;
   readonly args: readonly number[];
+  /** In the body of a loop: what `advance` adds to each argument. */
+  readonly steps?: readonly number[];
 }
 
 /** Calls that one thread makes in order. */
@@ -23,6 +25,8 @@ export class Schedule {
   readonly #heap: Heap;
   readonly #address: number;
   readonly #image: number[] = [];
+  /** The index in the heap of each argument that advances, and its step, in turn. */
+  readonly #moving: number[] = [];
   readonly #actions: (() => void)[] = [];
 
   /** With `link`, neighbouring phases of one task each become a single call into WebAssembly. */
@@ -56,14 +60,21 @@ export class Schedule {
     for (const action of this.#actions) action();
   }
 
+  /** Moves the arguments on to the next round of a loop. `load` puts them back. */
+  advance(): void {
+    const [moving, { int32 }] = [this.#moving, this.#heap.arrays];
+    for (let i = 0; i < moving.length; i += 2) int32[moving[i]] += moving[i + 1];
+  }
+
   get #end(): number {
     return this.#address + 4 * this.#image.length;
   }
 
   /** Adds a task to the image, and gives the address of each call's arguments. */
   #write(task: Task): number[] {
-    return task.map(({ kernel, args }, i) => {
+    return task.map(({ kernel, args, steps = [] }, i) => {
       const address = this.#end + 8;
+      for (const [k, step] of steps.entries()) if (step !== 0) this.#moving.push(address / 4 + k, step);
       this.#image.push(kernel.id, i + 1 < task.length ? address + 4 * args.length : 0, ...args);
       return address;
     });

@@ -3,9 +3,9 @@ import { lift, scale, where } from "../../kernels/scalar/expr.ts";
 import { Formula, IDENTITY } from "../../kernels/scalar/formula.ts";
 import { checkNumber, RULES } from "../../support/errors.ts";
 import { noGrad } from "../../tensor/context.ts";
-import { map } from "../../tensor/ops/elementwise.ts";
+import { map } from "../../tensor/ops/map.ts";
 import { bound } from "../../tensor/ops/reduce.ts";
-import { record } from "../../tensor/tape.ts";
+import { bind, type Primitive, type Tangents } from "../../tensor/primitive.ts";
 import type { Operand, Tensor } from "../../tensor/tensor.ts";
 import type { LossOptions } from "../aggregate.ts";
 import { type ClassLoss, overClasses } from "../class-axis.ts";
@@ -37,25 +37,46 @@ const BY_LOGIT = new Formula(6, (cotangent, z, top, p, mass, rest) =>
 );
 const BY_TARGET = new Formula(4, (cotangent, z, top, rest) => scale(cotangent, top.sub(z).add(rest.log1p())));
 
-/** −Σ p·ln softmax(z), as one node on the tape. */
-function crossEntropy(op: string, z: Tensor, p: Tensor): Tensor {
+/** The largest logit, and the sum of the other powers relative to it. */
+function partsOf(op: string, z: Tensor): [top: Tensor, rest: Tensor] {
   const top = bound("max", z, classAxisOf(z));
-  const restOf = (): Tensor => {
-    const [others, ties] = sumOverClasses(op, PARTS_OF_REST, z, top);
-    return others.add(ties.sub(1));
-  };
-  const value = noGrad(() => {
-    const [mass, gap] = sumOverClasses(op, TARGET_TERMS, z, top, p);
-    return gap.add(mass.mul(restOf().log1p()));
-  });
-  const backward = (cotangent: Tensor, needed: readonly boolean[]): (Tensor | null)[] => {
-    const rest = restOf();
+  const [others, ties] = sumOverClasses(op, PARTS_OF_REST, z, top);
+  return [top, others.add(ties.sub(1))];
+}
+
+/** −Σ p·ln softmax(z), as one primitive. */
+function crossEntropy(op: string, logits: Tensor, probabilities: Tensor): Tensor {
+  const weigh = (factors: Tangents, [z, p]: readonly Tensor[]): Tangents => {
+    const [top, rest] = partsOf(op, z);
     return [
-      needed[0] ? map(op, BY_LOGIT, [cotangent, z, top, p, ...sumOverClasses(op, IDENTITY, p), rest])[0] : null,
-      needed[1] ? map(op, BY_TARGET, [cotangent, z, top, rest])[0] : null,
+      factors[0] && map(op, BY_LOGIT, [factors[0], z, top, p, ...sumOverClasses(op, IDENTITY, p), rest])[0],
+      factors[1] && map(op, BY_TARGET, [factors[1], z, top, rest])[0],
     ];
   };
-  return record(op, value, [z, p], backward, [z, p]);
+  const primitive: Primitive = {
+    name: op,
+    evaluate: ([z, p]) =>
+      noGrad(() => {
+        const [top, rest] = partsOf(op, z);
+        const [mass, gap] = sumOverClasses(op, TARGET_TERMS, z, top, p);
+        return [gap.add(mass.mul(rest.log1p()))];
+      }),
+    vjp: ([cotangent], { inputs }, needed) =>
+      weigh(
+        needed.map((wanted) => (wanted ? cotangent : null)),
+        inputs,
+      ),
+    jvp(tangents, { inputs }) {
+      const terms = weigh(tangents, inputs).filter((term) => term !== null);
+      return sumOverClasses(
+        op,
+        IDENTITY,
+        terms.reduce((a, b) => a.add(b)),
+      );
+    },
+    batch: ([z, p]) => [crossEntropy(op, z, p)],
+  };
+  return bind(primitive, [logits, probabilities])[0];
 }
 
 /** The cross-entropy of softmax(logits) against class indices, or against probabilities shaped like the logits. */

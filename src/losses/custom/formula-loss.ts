@@ -3,7 +3,7 @@
 import { call, type ExprFn, type ScalarOp } from "../../kernels/scalar/expr.ts";
 import { Formula } from "../../kernels/scalar/formula.ts";
 import { checkArity } from "../../support/errors.ts";
-import { constant } from "../../tensor/ops/elementwise.ts";
+import { constant } from "../../tensor/ops/map.ts";
 import { ancestors, backpropagate } from "../../tensor/tape.ts";
 import { type Operand, Tensor } from "../../tensor/tensor.ts";
 import { argumentsOf, type CustomLoss, define, type LossKind, lazy } from "../definition.ts";
@@ -17,7 +17,12 @@ function slopeOf(fn: TensorFunction, index: number): TensorFunction {
   return (...args) => {
     const result = fn(...args);
     if (!(result instanceof Tensor)) return 0;
-    return backpropagate(ancestors(result), constant(1, result.dtype, result.shape), [args[index]], true)[0];
+    return backpropagate(
+      ancestors([result]),
+      [[result], [constant(1, result.dtype, result.shape)]],
+      [args[index]],
+      true,
+    )[0];
   };
 }
 

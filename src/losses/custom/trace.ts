@@ -5,7 +5,7 @@ import type { Operation } from "../../kernels/operation.ts";
 import { type Expr, input, lift } from "../../kernels/scalar/expr.ts";
 import { Formula } from "../../kernels/scalar/formula.ts";
 import { show } from "../../support/errors.ts";
-import { TraceError, type Tracer, withRecording, withTracer } from "../../tensor/context.ts";
+import { TraceError, type Tracer, withInterpreter, withRecording, withTracer } from "../../tensor/context.ts";
 import { Storage } from "../../tensor/storage.ts";
 import { type Operand, Tensor } from "../../tensor/tensor.ts";
 
@@ -22,7 +22,9 @@ export interface Traced {
 export function trace(what: string, fn: TensorFunction, arity: number, length = 5): Traced {
   const tracer = new ElementTracer(what, arity, [length]);
   try {
-    const result = withTracer(tracer, () => withRecording(true, () => fn(...tracer.standIns())));
+    const result = withInterpreter(undefined, () =>
+      withTracer(tracer, () => withRecording(true, () => fn(...tracer.standIns()))),
+    );
     if (typeof result !== "number" && !(result instanceof Tensor)) {
       throw new TypeError(`${what} must give a tensor or a number, but gave ${show(result)}.`);
     }

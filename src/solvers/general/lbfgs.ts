@@ -4,7 +4,7 @@ import { checkArity, checkFunction, checkNumber, RULES } from "../../support/err
 import { withRecording } from "../../tensor/context.ts";
 import { type TensorLike, toTensor } from "../../tensor/convert.ts";
 import { wrap } from "../../tensor/execute.ts";
-import { constant } from "../../tensor/ops/elementwise.ts";
+import { constant } from "../../tensor/ops/map.ts";
 import { ancestors, backpropagate } from "../../tensor/tape.ts";
 import { Tensor } from "../../tensor/tensor.ts";
 import { addScaled, dot, maxAbs, rescale } from "../algebra.ts";
@@ -167,14 +167,14 @@ function evaluator(f: Objective): (x: Float64Array) => Point {
     if (!Number.isFinite(value)) return { x, value, gradient: new Float64Array(x.length) };
     if (isPair) return { x, value, gradient: ownGradient(result[1], x.length) };
 
-    const order = result instanceof Tensor ? ancestors(result, new Set([params])) : [];
+    const order = result instanceof Tensor ? ancestors([result]) : [];
     if (!(result instanceof Tensor) || (mustUseParams && !order.includes(params))) {
       throw new TypeError(
         `lbfgs: f gave ${value}, which the tape cannot trace back to the parameters. Compute it from them with ` +
           "tensor ops, without item(), toArray() or detach(), or return [value, gradient].",
       );
     }
-    const [gradient] = backpropagate(order, constant(1, result.dtype, result.shape), [params], false);
+    const [gradient] = backpropagate(order, [[result], [constant(1, result.dtype, result.shape)]], [params], false);
     return { x, value, gradient: gradient.toTypedArray() as Float64Array };
   };
 }

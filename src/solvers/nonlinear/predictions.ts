@@ -1,10 +1,9 @@
 // A user's `predict` as a function of plain arrays, with its Jacobian.
-import { linearize } from "../../autodiff/transforms.ts";
+import { jacobian } from "../../autodiff/jacobian.ts";
 import { type Shape, sameShape } from "../../kernels/layout.ts";
 import { context, withRecording } from "../../tensor/context.ts";
 import { checkTensor } from "../../tensor/convert.ts";
-import { build, wrap } from "../../tensor/execute.ts";
-import { constant } from "../../tensor/ops/elementwise.ts";
+import { wrap } from "../../tensor/execute.ts";
 import { showShape } from "../../tensor/shapes.ts";
 import { ancestors } from "../../tensor/tape.ts";
 import type { Tensor } from "../../tensor/tensor.ts";
@@ -32,22 +31,15 @@ export class Predictions {
     return chosen;
   }
 
-  /**
-   * Their derivatives. A backward pass is the linear map u ↦ Jᵀu, so pulling a unit vector back through that pass
-   * gives a column of J: one pass per parameter, however many observations there are.
-   */
+  /** Their derivatives. */
   jacobian(x: Float64Array): TallMatrix {
     const [count, width] = [this.#chosen.length, x.length];
     const data = new Float64Array(count * width);
-    const fill = (_: Tensor, pullColumn: (unit: Tensor) => Tensor[]): void => {
-      for (let j = 0; j < width; j++) {
-        const column = pullColumn(build(OP, "float64", [width], (unit) => unit.fill(1, j, j + 1)))[0].toTypedArray();
-        for (let i = 0; i < count; i++) data[i * width + j] = column[this.#chosen[i]];
-      }
-    };
-    const transpose = (y: Tensor, pullback: (u: Tensor) => Tensor[]): void =>
-      linearize(OP, (u: Tensor) => pullback(u)[0], constant(1, y.dtype, y.shape), fill);
-    withRecording(false, () => linearize(OP, (params) => this.#follow(params), wrap(x.slice(), [width]), transpose));
+    const all = withRecording(false, () =>
+      jacobian((params) => this.#follow(params))(wrap(x.slice(), [width])),
+    ).toTypedArray();
+    for (let i = 0; i < count; i++)
+      for (let j = 0; j < width; j++) data[i * width + j] = all[this.#chosen[i] * width + j];
     return new TallMatrix(data, count, width);
   }
 
@@ -70,7 +62,7 @@ export class Predictions {
           "params.slice(0, i, i + 1) and compute with tensor ops. To only look at a value, detach() it first.",
       );
     }
-    if (ancestors(result, new Set([params])).includes(params)) return result;
+    if (ancestors([result]).includes(params)) return result;
     throw new Error(
       `${OP}: what predict returns does not depend on its argument. Compute it from the parameters with tensor ops.`,
     );

@@ -1,22 +1,29 @@
-// Ops that move elements about, each beside its gradient.
+// Ops that move elements about, each beside its rules.
 import type { DType } from "../../kernels/dtype.ts";
 import { moveSlices, place, runningSums } from "../../kernels/indexing.ts";
 import { dense, type Shape, sameShape } from "../../kernels/layout.ts";
-import { show } from "../../support/errors.ts";
+import { checkArity, show } from "../../support/errors.ts";
 import { assertIndices } from "../assert.ts";
 import { checkTensor, type TensorLike, toTensor } from "../convert.ts";
 import { execute } from "../execute.ts";
+import { bind, type Piece, type Primitive } from "../primitive.ts";
 import { checkAxis, checkDType, showShape } from "../shapes.ts";
-import { record } from "../tape.ts";
 import type { Tensor } from "../tensor.ts";
-import { resultType } from "./elementwise.ts";
-import { flip, narrow } from "./views.ts";
+import { resultType } from "./map.ts";
+import { embed, flip } from "./views.ts";
 
 /** In another type. */
 export function cast(x: Tensor, dtype: DType): Tensor {
   if (x.dtype === dtype) return x;
-  const result = execute(place("to", checkDType("to", dtype), x.shape, [dense(x.shape)]), [x]);
-  return record("to", result, [x], (cotangent) => [cotangent]);
+  checkDType("to", dtype);
+  const primitive: Primitive = {
+    name: "to",
+    linear: true,
+    evaluate: (inputs) => execute(place("to", dtype, inputs[0].shape, [dense(inputs[0].shape)], inputs), inputs),
+    vjp: (cotangents) => cotangents,
+    batch: ([batch]) => [cast(batch, dtype)],
+  };
+  return bind(primitive, [x])[0];
 }
 
 function checkParts(op: string, tensors: readonly Tensor[], shapeOf: (tensor: Tensor) => Shape, rule: string): void {
@@ -34,21 +41,21 @@ function checkParts(op: string, tensors: readonly Tensor[], shapeOf: (tensor: Te
 
 /** Joins tensors along an existing axis. */
 export function concat(tensors: readonly Tensor[], dim = 0): Tensor {
+  checkArity("concat", arguments, 2, "Give the tensors in one array.");
   const across = ({ shape }: Tensor): Shape => shape.with(checkAxis("concat", dim, shape), 0);
   checkParts("concat", tensors, across, `They may differ only on axis ${dim}.`);
   const axis = checkAxis("concat", dim, tensors[0].shape);
-  const starts = [0];
-  for (const { shape } of tensors) starts.push(starts[starts.length - 1] + shape[axis]);
-  const whole = dense(tensors[0].shape.with(axis, starts[tensors.length]));
-  const places = tensors.map(({ shape }, i) => narrow(whole, axis, starts[i], shape[axis]));
-  const result = execute(place("concat", resultType(tensors), whole.shape, places), tensors);
-  return record("concat", result, [...tensors], (cotangent, needed) =>
-    needed.map((isNeeded, i) => (isNeeded ? cotangent.slice(axis, starts[i], starts[i + 1]) : null)),
-  );
+  let end = 0;
+  const windows = tensors.map(({ shape }) => {
+    end += shape[axis];
+    return { axis, start: end - shape[axis], length: shape[axis], step: 1 };
+  });
+  return embed("concat", [...tensors], windows, tensors[0].shape.with(axis, end), resultType(tensors));
 }
 
 /** Joins tensors of one shape along a new axis. */
 export function stack(tensors: readonly Tensor[], dim = 0): Tensor {
+  checkArity("stack", arguments, 2, "Give the tensors in one array.");
   checkParts("stack", tensors, ({ shape }) => shape, "All must have the same shape; concat() joins different lengths.");
   const axis = checkAxis("stack", dim, tensors[0].shape, 1);
   return concat(
@@ -68,23 +75,78 @@ export function indexSelect(op: string, x: Tensor, dim: number, list: TensorLike
   }
   const indices = given.reshape([given.size]);
   assertIndices(op, "index", indices, x.shape[axis]);
-  const shapes = { gather: x.shape.with(axis, indices.size), scatter: x.shape };
-  const move = (direction: "gather" | "scatter", source: Tensor): Tensor => {
-    const result = execute(moveSlices(direction, source.dtype, shapes[direction], axis), [source, indices]);
-    return record(
-      op,
-      result,
-      [source],
-      (cotangent) => [move(direction === "gather" ? "scatter" : "gather", cotangent)],
-      [indices],
-    );
+  return gatherSlices(op, x, indices, axis);
+}
+
+// Both take indices of shape [...leading axes of x, count], so a batch of indices is only one more leading axis.
+
+function gatherSlices(name: string, x: Tensor, indices: Tensor, axis: number): Tensor {
+  const length = x.shape[axis];
+  const shape = x.shape.with(axis, indices.shape[indices.shape.length - 1]);
+  const piece = (values: Tensor, at: Tensor): Piece & { at: Tensor } => ({
+    kind: `slices ${axis} ${at.shape.length}`,
+    values,
+    at,
+    join(pieces) {
+      const joined = (parts: Tensor[], dim: number): Tensor => (parts.length === 1 ? parts[0] : concat(parts, dim));
+      return scatterSlices(
+        name,
+        joined(
+          pieces.map((each) => each.values),
+          axis,
+        ),
+        joined(
+          pieces.map((each) => each.at),
+          -1,
+        ),
+        axis,
+        length,
+      );
+    },
+  });
+  const primitive: Primitive = {
+    name,
+    linear: true,
+    slopes: () => [0],
+    evaluate: (inputs) => execute(moveSlices("gather", inputs[0].dtype, shape, axis), inputs),
+    vjp: ([cotangent], { inputs }) => [piece(cotangent as Tensor, inputs[1])],
+    batch([batch, at], [table, list]) {
+      if (!table || at.shape.length > 2)
+        return [gatherSlices(name, batch, list?.shape.length === 1 ? list : at, axis + 1)];
+      // One table serves the whole batch, whose indices are then one long list.
+      const found = gatherSlices(name, table, at.reshape([at.size]), axis).reshape(
+        shape.toSpliced(axis, 1, ...at.shape),
+      );
+      return [found.permute([axis, ...[...found.shape.keys()].filter((each) => each !== axis)])];
+    },
   };
-  return move("gather", x);
+  return bind(primitive, [x, indices])[0];
+}
+
+function scatterSlices(name: string, x: Tensor, indices: Tensor, axis: number, length: number): Tensor {
+  const shape = x.shape.with(axis, length);
+  const primitive: Primitive = {
+    name,
+    linear: true,
+    slopes: () => [0],
+    evaluate: (inputs) => execute(moveSlices("scatter", inputs[0].dtype, shape, axis), inputs),
+    vjp: ([cotangent], { inputs }) => [gatherSlices(name, cotangent as Tensor, inputs[1], axis)],
+    batch: ([batch, at], [, list]) => [
+      scatterSlices(name, batch, list?.shape.length === 1 ? list : at, axis + 1, length),
+    ],
+  };
+  return bind(primitive, [x, indices])[0];
 }
 
 /** Running sums along an axis. */
 export function cumsum(x: Tensor, dim: number): Tensor {
   const axis = checkAxis("cumsum", dim, x.shape);
-  const result = execute(runningSums(x.dtype, x.shape, axis), [x]);
-  return record("cumsum", result, [x], (cotangent) => [flip(cumsum(flip(cotangent, axis), axis), axis)]);
+  const primitive: Primitive = {
+    name: "cumsum",
+    linear: true,
+    evaluate: ([input]) => execute(runningSums(input.dtype, input.shape, axis), [input]),
+    vjp: ([cotangent]) => [flip(cumsum(flip(cotangent as Tensor, axis), axis), axis)],
+    batch: ([batch]) => [cumsum(batch, axis + 1)],
+  };
+  return bind(primitive, [x])[0];
 }

@@ -1,11 +1,11 @@
-import { isDense, sizeOf } from "../../kernels/layout.ts";
+import { sizeOf } from "../../kernels/layout.ts";
 import { ProductOperation } from "../../kernels/product/product.ts";
 import { checkTensor } from "../convert.ts";
 import { execute } from "../execute.ts";
+import { bind, type Primitive } from "../primitive.ts";
 import { broadcastShapes, showShape } from "../shapes.ts";
-import { record } from "../tape.ts";
 import type { Tensor } from "../tensor.ts";
-import { resultType } from "./elementwise.ts";
+import { alignBatch, resultType } from "./map.ts";
 
 /** The matrix product by NumPy's rules: a vector counts as a row on the left and a column on the right. */
 export function matmul(a: Tensor, b: Tensor): Tensor {
@@ -19,25 +19,41 @@ export function matmul(a: Tensor, b: Tensor): Tensor {
   }
   if (b.shape.length === 1) return matmul(a, b.unsqueeze(1)).squeeze(-1);
   if (a.shape.length === 1) return matmul(a.unsqueeze(0), b).squeeze(-2);
-  if (a.shape.length > 2 && b.shape.length === 2 && isDense(a.view)) {
-    // A stack of rows times one matrix is one product, and so is that matrix's gradient.
-    const leading = a.shape.slice(0, -1);
-    return product(a.reshape([sizeOf(leading), steps]), b).reshape([...leading, b.shape[1]]);
-  }
-  return product(a, b);
+  return a.shape.length > 2 && b.shape.length === 2 ? stacked(a, b) : product(a, b);
 }
 
-function product(left: Tensor, right: Tensor): Tensor {
-  const dtype = resultType([left, right]);
-  const [a, b] = [left.to(dtype), right.to(dtype)];
-  const batch = broadcastShapes("matmul (over its leading axes)", [a.shape.slice(0, -2), b.shape.slice(0, -2)]);
-  const [rows, steps] = a.shape.slice(-2);
-  const result = execute(new ProductOperation(dtype, batch, rows, steps, b.shape[b.shape.length - 1]), [a, b]);
-  const backward = (cotangent: Tensor, needed: readonly boolean[]): (Tensor | null)[] => [
-    needed[0] ? productLaidOutAs(a, cotangent, b.transpose()) : null,
-    needed[1] ? productLaidOutAs(b, a.transpose(), cotangent) : null,
-  ];
-  return record("matmul", result, [a, b], backward, [a, b]);
+const PRODUCT: Primitive = {
+  name: "matmul",
+  evaluate([a, b]) {
+    const batch = broadcastShapes("matmul (over its leading axes)", [a.shape.slice(0, -2), b.shape.slice(0, -2)]);
+    const [rows, steps] = a.shape.slice(-2);
+    return execute(new ProductOperation(a.dtype, batch, rows, steps, b.shape[b.shape.length - 1]), [a, b]);
+  },
+  vjp: ([cotangent], { inputs: [a, b] }, needed) => [
+    needed[0] ? productLaidOutAs(a, cotangent as Tensor, b.transpose()) : null,
+    needed[1] ? productLaidOutAs(b, a.transpose(), cotangent as Tensor) : null,
+  ],
+  jvp([da, db], { inputs: [a, b] }) {
+    const [left, right] = [da && product(da, b), db && product(a, db)];
+    return [left && right ? left.add(right) : (left ?? right)];
+  },
+  batch(inputs, shared) {
+    const [a, b] = alignBatch(inputs, shared, Math.max(...inputs.map(({ shape }) => shape.length)) - 1);
+    // A batch against one matrix is one large product, from either side.
+    if (b.shape.length === 2) return [stacked(a, b)];
+    return [a.shape.length === 2 ? stacked(b.transpose(), a.transpose()).transpose() : product(a, b)];
+  },
+};
+
+function product(a: Tensor, b: Tensor): Tensor {
+  const dtype = resultType([a, b]);
+  return bind(PRODUCT, [a.to(dtype), b.to(dtype)])[0];
+}
+
+/** A stack of rows times one matrix is one product, and so is that matrix's gradient. */
+function stacked(a: Tensor, b: Tensor): Tensor {
+  const leading = a.shape.slice(0, -1);
+  return product(a.reshape([sizeOf(leading), b.shape[0]]), b).reshape([...leading, b.shape[1]]);
 }
 
 /** a·b, stored transposed if `model` is, so that a weight and its gradient can be walked together. */

@@ -1,17 +1,17 @@
 // Reductions, and the ops along an axis that are made of them.
-import { type Shape, sizeOf } from "../../kernels/layout.ts";
-import { MapOperation } from "../../kernels/map/map.ts";
+import { type Shape, sameShape, sizeOf } from "../../kernels/layout.ts";
 import { reducedShape } from "../../kernels/map/reducers.ts";
-import { where } from "../../kernels/scalar/expr.ts";
+import { call, type ScalarOp, where } from "../../kernels/scalar/expr.ts";
 import { Formula, IDENTITY } from "../../kernels/scalar/formula.ts";
+import { OPS } from "../../kernels/scalar/ops.ts";
 import { checkFlag, checkOptions } from "../../support/errors.ts";
 import { arange } from "../create.ts";
-import { executeMap } from "../execute.ts";
+import { type Application, bind, type Primitive, type Tangents } from "../primitive.ts";
 import { checkAxes, checkAxis, showShape } from "../shapes.ts";
-import { record } from "../tape.ts";
 import type { Tensor } from "../tensor.ts";
-import { broadcastAxes, constant, map } from "./elementwise.ts";
 import { concat } from "./indexing.ts";
+import { broadcastAxes, constant, map } from "./map.ts";
+import { detach } from "./views.ts";
 
 /** One axis or several, negative from the end. Leaving it out means all. */
 export type Dims = number | readonly number[] | undefined;
@@ -36,6 +36,7 @@ export function reduce(op: keyof typeof REDUCTIONS, x: Tensor, dims: Dims, optio
 
 /** Undoes a broadcast: sums `x` down to a shape that broadcasts to its own. */
 export function sumTo(x: Tensor, shape: Shape): Tensor {
+  if (sameShape(x.shape, shape)) return x;
   return map("sum", IDENTITY, [x], { sum: broadcastAxes(shape, x.shape), as: shape })[0];
 }
 
@@ -54,7 +55,7 @@ const variance: Reduce = (x, axes) =>
 
 /** The largest or smallest element, off the tape. Over no elements it is infinite. */
 export function bound(reducer: "max" | "min", x: Tensor, axes: readonly number[]): Tensor {
-  return executeMap(new MapOperation(reducer, IDENTITY, x.dtype, x.shape, [{ reducer, axes }]), [x])[0];
+  return map(reducer, IDENTITY, [detach(x)], { sum: axes, reducer })[0];
 }
 
 function checkNotEmpty(op: string, x: Tensor, axes: readonly number[]): void {
@@ -66,12 +67,23 @@ function checkNotEmpty(op: string, x: Tensor, axes: readonly number[]): void {
 function extreme(reducer: "max" | "min"): Reduce {
   return (x, axes) => {
     checkNotEmpty(reducer, x, axes);
-    const result = bound(reducer, x, axes);
-    const backward = (cotangent: Tensor): Tensor[] => {
-      const [matches] = map(reducer, MATCHES, [x, result]);
-      return map(reducer, SHARE, [matches, sum(matches, axes), cotangent]);
+    const share = (amount: Tensor, { inputs, outputs }: Application): Tensor => {
+      const [matches] = map(reducer, MATCHES, [inputs[0], outputs[0]]);
+      return map(reducer, SHARE, [matches, sum(matches, axes), amount])[0];
     };
-    return record(reducer, result, [x], backward, [x]);
+    const primitive: Primitive = {
+      name: reducer,
+      evaluate: ([input]) => [bound(reducer, input, axes)],
+      vjp: ([cotangent], at) => [share(cotangent as Tensor, at)],
+      jvp: ([tangent], at) => [sum(share(tangent as Tensor, at), axes)],
+      batch: ([batch]) => [
+        extreme(reducer)(
+          batch,
+          axes.map((axis) => axis + 1),
+        ),
+      ],
+    };
+    return bind(primitive, [x])[0];
   };
 }
 
@@ -107,9 +119,13 @@ function shiftOf(x: Tensor, axes: readonly number[]): Tensor {
   return map("max", FINITE_OR_ZERO, [bound("max", x, axes)])[0];
 }
 
+/** x − top, which is 0 too where both are the same infinity. */
+const BELOW_TOP: ScalarOp = { body: ([x, top]) => where(x.eq(top), 0, x.sub(top)), partials: [() => 1, () => -1] };
+const RELATIVE_POWER = new Formula(2, (x, top) => call(BELOW_TOP, x, top).exp());
+
 const logSumExp: Reduce = (x, axes) => {
-  const shift = shiftOf(x, axes);
-  return sum(x.sub(shift).exp(), axes).log().add(shift);
+  const top = bound("max", x, axes);
+  return map("logSumExp", RELATIVE_POWER, [x, top], { sum: axes })[0].log().add(top);
 };
 
 const REDUCTIONS = {
@@ -124,10 +140,32 @@ const REDUCTIONS = {
   argmin: indexOfExtreme("min"),
 };
 
-/** eˣ scaled to sum to 1 along an axis, or the logarithm of that. */
-export function softmax(op: "softmax" | "logSoftmax", x: Tensor, dim: number): Tensor {
-  const axes = [checkAxis(op, dim, x.shape)];
+/** A probability of 0 beats an infinite slope, such as that of its logarithm. */
+const WEIGHED = new Formula(2, (p, v) => call(OPS.gate, p, v));
+const CENTRED = new Formula(3, (p, v, mean) => call(OPS.gate, p, v.sub(mean)));
+
+/** eˣ scaled to sum to 1 along an axis. */
+export function softmax(x: Tensor, dim: number): Tensor {
+  const axes = [checkAxis("softmax", dim, x.shape)];
+  // The Jacobian, diag(p) − p·pᵀ, is symmetric, so one rule serves both modes.
+  const rule = ([v]: Tangents, { outputs: [p] }: Application): Tensor[] =>
+    map("softmax", CENTRED, [p, v as Tensor, map("softmax", WEIGHED, [p, v as Tensor], { sum: axes })[0]]);
+  const primitive: Primitive = {
+    name: "softmax",
+    evaluate([input]) {
+      const powers = detach(input).sub(shiftOf(input, axes)).exp();
+      return [powers.div(sum(powers, axes))];
+    },
+    vjp: rule,
+    jvp: rule,
+    batch: ([batch]) => [softmax(batch, axes[0] + 1)],
+  };
+  return bind(primitive, [x])[0];
+}
+
+/** The logarithm of `softmax`, without overflow. */
+export function logSoftmax(x: Tensor, dim: number): Tensor {
+  const axes = [checkAxis("logSoftmax", dim, x.shape)];
   const shifted = x.sub(shiftOf(x, axes));
-  const powers = shifted.exp();
-  return op === "softmax" ? powers.div(sum(powers, axes)) : shifted.sub(sum(powers, axes).log());
+  return shifted.sub(sum(shifted.exp(), axes).log());
 }

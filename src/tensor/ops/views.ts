@@ -1,5 +1,6 @@
 // Ops that give another layout over the same memory.
-import { place } from "../../kernels/indexing.ts";
+import type { DType } from "../../kernels/dtype.ts";
+import { type Placement, place } from "../../kernels/indexing.ts";
 import {
   broadcast,
   dense,
@@ -11,13 +12,52 @@ import {
   sizeOf,
 } from "../../kernels/layout.ts";
 import { checkNumber, show } from "../../support/errors.ts";
+import { withRecording } from "../context.ts";
 import { execute } from "../execute.ts";
+import { bind, type Piece, type Primitive } from "../primitive.ts";
 import { checkAxes, checkAxis, checkShape, fits, showShape } from "../shapes.ts";
-import { record } from "../tape.ts";
 import { Tensor } from "../tensor.ts";
+import { alignBatch } from "./map.ts";
 
-function view(op: string, x: Tensor, layout: Layout, backward: (cotangent: Tensor) => Tensor): Tensor {
-  return record(op, new Tensor(x.storage, x.view.data, layout), [x], (cotangent) => [backward(cotangent)]);
+/** A linear primitive of one input, from its transpose and from itself on a batch. */
+function view(
+  name: string,
+  x: Tensor,
+  evaluate: (x: Tensor) => Tensor,
+  transposed: (cotangent: Tensor) => Tensor | Piece,
+  batched: (x: Tensor, size: number) => Tensor,
+): Tensor {
+  const primitive: Primitive = {
+    name,
+    linear: true,
+    evaluate: ([input]) => [evaluate(input)],
+    vjp: ([cotangent]) => [transposed(cotangent as Tensor)],
+    batch: ([input]) => [batched(input, input.shape[0])],
+  };
+  return bind(primitive, [x])[0];
+}
+
+/** Another layout over a tensor's memory, off the tape. */
+export function laidOut({ storage, view }: Tensor, layout: Layout = view): Tensor {
+  return new Tensor(storage, view.data, layout);
+}
+
+const DETACH: Primitive = { name: "detach", evaluate: ([x]) => [laidOut(x)], batch: ([x]) => [detach(x)] };
+
+/** The same memory, with no derivative. */
+export function detach(x: Tensor): Tensor {
+  return bind(DETACH, [x])[0];
+}
+
+/** The same tensor as another object, which a transform can follow apart from the first. */
+export function alias(op: string, x: Tensor): Tensor {
+  return view(
+    op,
+    x,
+    laidOut,
+    (cotangent) => cotangent,
+    (batch) => batch,
+  );
 }
 
 /** The same elements in another shape, in which one length may be −1. It copies only if no view can do it. */
@@ -32,8 +72,18 @@ export function reshape(x: Tensor, wanted: Shape): Tensor {
         "Give lengths whose product is the same; one of them may be -1.",
     );
   }
-  const layout = isDense(x.view) ? dense(shape, x.view.offset) : withUnitAxes(x.view, shape);
-  return layout ? view("reshape", x, layout, (cotangent) => reshape(cotangent, x.shape)) : reshape(x.clone(), shape);
+  const evaluate = (input: Tensor): Tensor => {
+    const layout = isDense(input.view) ? dense(shape, input.view.offset) : withUnitAxes(input.view, shape);
+    return layout ? laidOut(input, layout) : evaluate(withRecording(false, () => input.clone()));
+  };
+  const original = x.shape;
+  return view(
+    "reshape",
+    x,
+    evaluate,
+    (cotangent) => reshape(cotangent, original),
+    (batch, size) => reshape(batch, [size, ...shape]),
+  );
 }
 
 /** The layout in a shape that differs only by axes of length 1, if it does. */
@@ -75,11 +125,21 @@ export function permute(x: Tensor, dims: readonly number[]): Tensor {
     );
   }
   const axes = checkAxes("permute", dims, x.shape);
-  return view("permute", x, pickAxes(x.view, axes), (cotangent) =>
-    permute(
-      cotangent,
-      axes.map((_, axis) => axes.indexOf(axis)),
-    ),
+  return reorder("permute", x, axes);
+}
+
+function reorder(op: string, x: Tensor, axes: readonly number[]): Tensor {
+  return view(
+    op,
+    x,
+    (input) => laidOut(input, pickAxes(input.view, axes)),
+    (cotangent) =>
+      reorder(
+        op,
+        cotangent,
+        axes.map((_, axis) => axes.indexOf(axis)),
+      ),
+    (batch) => reorder(op, batch, [0, ...axes.map((axis) => axis + 1)]),
   );
 }
 
@@ -87,7 +147,7 @@ export function permute(x: Tensor, dims: readonly number[]): Tensor {
 export function transpose(x: Tensor, a: number, b: number): Tensor {
   const [first, second] = [checkAxis("transpose", a, x.shape), checkAxis("transpose", b, x.shape)];
   const axes = x.shape.map((_, axis) => (axis === first ? second : axis === second ? first : axis));
-  return view("transpose", x, pickAxes(x.view, axes), (cotangent) => transpose(cotangent, first, second));
+  return reorder("transpose", x, axes);
 }
 
 /** Repeated to fill a shape. */
@@ -100,22 +160,77 @@ export function broadcastTo(x: Tensor, wanted: Shape): Tensor {
         "each length must be the same or 1; add axes with unsqueeze().",
     );
   }
-  return view("broadcastTo", x, broadcast(x.view, shape), (cotangent) => cotangent);
+  return view(
+    "broadcastTo",
+    x,
+    (input) => laidOut(input, broadcast(input.view, shape)),
+    (cotangent) => cotangent,
+    (batch, size) => broadcastTo(alignBatch([batch], [], shape.length)[0], [size, ...shape]),
+  );
 }
 
-/** `length` evenly spaced slices of a layout along an axis. */
-export function narrow(
-  { shape, stride, offset }: Layout,
-  axis: number,
-  start: number,
-  length: number,
-  step = 1,
-): Layout {
+/** `length` evenly spaced slices along an axis. */
+export interface Window {
+  readonly axis: number;
+  readonly start: number;
+  readonly length: number;
+  readonly step: number;
+}
+
+function narrow({ shape, stride, offset }: Layout, { axis, start, length, step }: Window): Layout {
   return {
     shape: shape.with(axis, length),
     stride: stride.with(axis, stride[axis] * step),
     offset: length === 0 ? offset : offset + start * stride[axis],
   };
+}
+
+const inBatch = (window: Window): Window => ({ ...window, axis: window.axis + 1 });
+
+function through(x: Tensor, window: Window): Tensor {
+  const { shape, dtype } = x;
+  const piece = (values: Tensor): Piece & { window: Window } => ({
+    kind: "slice",
+    values,
+    window,
+    join: (pieces) =>
+      embed(
+        "slice",
+        pieces.map((each) => each.values),
+        pieces.map((each) => each.window),
+        shape,
+        dtype,
+        "add",
+      ),
+  });
+  return view(
+    "slice",
+    x,
+    (input) => laidOut(input, narrow(input.view, window)),
+    piece,
+    (batch) => through(batch, inBatch(window)),
+  );
+}
+
+/** The transpose of slicing: zeros with each part in its window. Windows may overlap only with `mode` "add". */
+export function embed(
+  name: string,
+  parts: readonly Tensor[],
+  windows: readonly Window[],
+  shape: Shape,
+  dtype: DType,
+  mode: Placement = "write",
+): Tensor {
+  const places = windows.map((window) => narrow(dense(shape), window));
+  const primitive: Primitive = {
+    name,
+    linear: true,
+    evaluate: (inputs) => execute(place(name, dtype, shape, places, inputs, mode), inputs),
+    vjp: ([cotangent], _, needed) =>
+      windows.map((window, i) => (needed[i] ? through(cotangent as Tensor, window) : null)),
+    batch: (inputs) => [embed(name, inputs, windows.map(inBatch), [inputs[0].shape[0], ...shape], dtype, mode)],
+  };
+  return bind(primitive, parts)[0];
 }
 
 /** The slices from `start` up to `end` along an axis, as in Python; but a start beyond the axis is an error. */
@@ -138,12 +253,26 @@ export function slice(x: Tensor, dim: number, start?: number, end?: number, step
   };
   const first = bound("start", start, step > 0 ? 0 : size - 1);
   const length = Math.max(0, Math.ceil((bound("end", end, step > 0 ? size : -1) - first) / step));
-  const part = (layout: Layout): Layout => narrow(layout, axis, first, length, step);
-  const pad = (cotangent: Tensor): Tensor => {
-    const padded = execute(place("slice", cotangent.dtype, x.shape, [part(dense(x.shape))]), [cotangent]);
-    return record("slice", padded, [cotangent], (outer) => [slice(outer, dim, start, end, step)]);
-  };
-  return view("slice", x, part(x.view), pad);
+  return through(x, { axis, start: first, length, step });
+}
+
+/** The slice at one index along an axis, without that axis. */
+export function select(x: Tensor, dim: number, index: number): Tensor {
+  const axis = checkAxis("select", dim, x.shape);
+  const size = x.shape[axis];
+  if (!Number.isInteger(index) || index < -size || index >= size) {
+    const fix = size === 0 ? "That axis is empty." : `Use a whole number from ${-size} to ${size - 1}.`;
+    throw new RangeError(
+      `select: index ${show(index)} is out of range for axis ${axis} of shape ${showShape(x.shape)}. ${fix}`,
+    );
+  }
+  const start = index < 0 ? index + size : index;
+  return reshape(through(x, { axis, start, length: 1, step: 1 }), x.shape.toSpliced(axis, 1));
+}
+
+/** Every slice along an axis, without that axis. */
+export function unbind(x: Tensor, dim: number): Tensor[] {
+  return Array.from({ length: x.shape[checkAxis("unbind", dim, x.shape)] }, (_, index) => select(x, dim, index));
 }
 
 /** In reverse order along an axis. */
