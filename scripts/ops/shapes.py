@@ -35,6 +35,8 @@ OPS = [
         (Drawn(5), -1, 4, 0, -3),
         (Drawn(3), 0, 2, 2),
     ]),
+    Op("select", torch.select, [(Drawn(2, 3), 1, -1), (Drawn(3), 0, 1), (Drawn(2, 0), 0, 1)]),
+    Op("unbind", lambda x, dim=0: dict(enumerate(x.unbind(dim))), [(Drawn(2, 3),), (Drawn(2, 3), -1)]),
     Op("indexSelect", index_select, [
         (Drawn(2, 3), 1, [2, 0, 2, 1]),
         (Drawn(3, 2), -2, Fixed(Given([1, 1]))),

@@ -5,7 +5,7 @@ import { copyOf } from "../kernels/copy.ts";
 import { getHeap } from "../kernels/wasm/heap.ts";
 import { context } from "../tensor/context.ts";
 import { wrap } from "../tensor/execute.ts";
-import { bind, type Primitive, sourcesOf, type Tangents } from "../tensor/primitive.ts";
+import { bind, type Primitive, sourcesOf, spread, type Tangents } from "../tensor/primitive.ts";
 import { now } from "../tensor/storage.ts";
 import { ancestors, backpropagate, findOverwritten, overwritten } from "../tensor/tape.ts";
 import type { Operand, Tensor } from "../tensor/tensor.ts";
@@ -56,7 +56,7 @@ class Stage {
       vjp: (cotangents, { inputs }, needed) => {
         const given = cotangents.filter((cotangent) => cotangent !== null);
         const gradients = bind(this.#backward(cotangents, needed).primitive(saved), [...inputs, ...given]);
-        return needed.map((wanted) => (wanted ? (gradients.shift() as Tensor) : null));
+        return spread(needed, gradients);
       },
       batch: (inputs, shared) => oneByOne(primitive, forms, inputs, shared),
     };

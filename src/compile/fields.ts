@@ -1,4 +1,6 @@
 // What a traced function does to JavaScript's objects: the fields of modules and optimizers, and containers in them.
+import { leftovers } from "../tensor/observe.ts";
+import { Tensor } from "../tensor/tensor.ts";
 import { isOpaque, Snapshot } from "./snapshot.ts";
 
 /** A write that each call repeats. A tensor as its value is one that the function computes. */
@@ -57,17 +59,20 @@ export class Fields {
     for (const [object, fields] of this.#before) {
       for (const [key, before] of fields) {
         const after = Reflect.getOwnPropertyDescriptor(object, key);
-        this.writes.push({
-          value: after?.value,
-          apply: (value) => put(object, key, after && "value" in after ? { ...after, value } : after),
-        });
+        const wasState = before?.value instanceof Tensor && !leftovers.has(before.value);
+        const isLeftover = after?.value instanceof Tensor && after.value.storage.traced && !wasState;
+        const apply = (value: unknown): void => {
+          if (isLeftover) leftovers.add(value as Tensor);
+          put(object, key, after && "value" in after ? { ...after, value } : after);
+        };
+        this.writes.push({ value: after?.value, apply });
         put(object, key, before);
       }
     }
     this.#before.clear();
     // A container, or a module that the function may have made, would have to be a new one at each call.
     const isRepeatable = ({ value }: FieldWrite): boolean =>
-      isOpaque(value) && !(madeState && typeof value === "object");
+      isOpaque(value) && !(madeState && typeof value === "object" && value !== null);
     return !this.containers.restore() && this.writes.every(isRepeatable);
   }
 }

@@ -8,7 +8,6 @@ import { call, type Expr, type ScalarOp, scale, where } from "../kernels/scalar/
 import { Formula } from "../kernels/scalar/formula.ts";
 import { checkChoice, checkFlag, RULES, show } from "../support/errors.ts";
 import { assertNone, type Explain } from "../tensor/assert.ts";
-import { context } from "../tensor/context.ts";
 import { ownType, type TensorLike, toTensor } from "../tensor/convert.ts";
 import { executeInto, write } from "../tensor/execute.ts";
 import { map } from "../tensor/ops/map.ts";
@@ -135,7 +134,7 @@ export class Aggregation {
         ? map(op, WEIGHT_OR_NAN, [weights], { dtype, sum: [...weights.shape.keys()], as: [] })[0]
         : undefined;
     // A total that can be read spares the passes of the checks, which are then needed only to word an error.
-    const isSound = total && !context.tracer && RULES.positive.holds(total.view.data[0]);
+    const isSound = total && !total.storage.traced && RULES.positive.holds(total.view.data[0]);
     if (weights && !isSound) assertNone(op, BAD_WEIGHT, [weights], explainWeight);
     if (reduce !== "mean") return;
     const count = sizeOf(this.#summed.map((each) => shape[each]));

@@ -1,6 +1,6 @@
 import { checkArity, checkFlag, checkOptions, isPlainObject } from "../support/errors.ts";
 import type { TensorLike } from "../tensor/convert.ts";
-import { Observed, observed } from "../tensor/observe.ts";
+import { leftovers, Observed, observed } from "../tensor/observe.ts";
 import { Tensor } from "../tensor/tensor.ts";
 import { assignState, matchState, type NamedTensors, type StateDict, snapshot } from "./state.ts";
 
@@ -44,7 +44,7 @@ export abstract class Module extends Observed {
   parameters(): Tensor[] {
     checkArity("parameters", arguments, 0);
     const tensors = this.#askParts((part) => (part instanceof Module ? part.parameters() : part)).flat();
-    return [...new Set(tensors)].filter((tensor) => tensor.requiresGrad && !tensor.node);
+    return [...new Set(tensors)].filter((tensor) => isState(tensor) && tensor.requiresGrad);
   }
 
   /** A copy of every tensor in it, trained or not, under a dotted name such as "0.weight". */
@@ -65,7 +65,9 @@ export abstract class Module extends Observed {
 
   /** @internal Every tensor in it, under its dotted name. */
   namedTensors(): NamedTensors {
-    return this.#members().flatMap(([name, member]) => (member instanceof Tensor ? [[name, member] as const] : []));
+    return this.#members().flatMap(([name, member]) =>
+      member instanceof Tensor && isState(member) ? [[name, member] as const] : [],
+    );
   }
 
   /** @internal A function that puts each module in it back into the mode that it has now. */
@@ -112,6 +114,8 @@ export abstract class Module extends Observed {
     return found;
   }
 }
+
+const isState = (tensor: Tensor): boolean => !tensor.storage.traced && !leftovers.has(tensor);
 
 function entriesOf(value: unknown): Iterable<[unknown, unknown]> {
   if (Array.isArray(value) || value instanceof Map) return value.entries();

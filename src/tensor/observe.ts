@@ -6,6 +6,9 @@ import type { Operand } from "./tensor.ts";
 /** For each observed object: the one that holds its fields, and the trace during which it was made. */
 const insides = new WeakMap<object, { target: object; origin: Tracer | undefined }>();
 
+/** Values that a compiled function has left in a field which held no state. They do not become a module's state. */
+export const leftovers = new WeakSet<object>();
+
 /** `target` behind a proxy that tells a tracer of each field that is read or written. */
 export function observed<T extends object>(target: T): T {
   const origin = context.tracer;

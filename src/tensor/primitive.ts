@@ -73,3 +73,9 @@ export function sourcesOf({ primitive, inputs, outputs }: Application, output: T
 export function hasSlope({ primitive, outputs }: Application, input: number): boolean {
   return !primitive.slopes || outputs.some((_, j) => primitive.slopes?.(j).includes(input));
 }
+
+/** A list with the given tensors, in turn, wherever `pattern` has something. */
+export function spread(pattern: readonly unknown[], tensors: readonly Tensor[]): Tangents {
+  let next = 0;
+  return pattern.map((entry) => (entry ? tensors[next++] : null));
+}

@@ -35,18 +35,17 @@ export class Tensor extends Arithmetic<Tensor> {
   readonly view: NdArray<FloatArray>;
   /** @internal */
   readonly storage: Storage;
-  /** @internal */
-  readonly id = ++tensorCount;
   /** @internal The trace during which it was made, if any. */
   readonly origin: Tracer | undefined = context.tracer;
   /** @internal `requiresGrad`, without telling a tracer that it was read. */
   tracked = false;
-  /** @internal How it came about, if it is on the tape and not a leaf. */
-  node: TapeNode | undefined;
   /** @internal `grad`, without going through a tracer. */
   gradient: Tensor | null = null;
   /** @internal Whether nobody has seen `gradient` yet, so that a compiled step may use its memory again. */
   gradientUnseen = false;
+  // Private, so that the deep equality of a test framework finds two slices of one tensor equal as it iterates.
+  readonly #id = ++tensorCount;
+  #node: TapeNode | undefined;
 
   /** @internal */
   constructor(storage: Storage, data: FloatArray, layout: Layout) {
@@ -61,9 +60,19 @@ export class Tensor extends Arithmetic<Tensor> {
     return elementwise(op, [this, ...operands]);
   }
 
+  /** @internal A later tensor has a larger one. */
+  get id(): number {
+    return this.#id;
+  }
+
+  /** @internal How it came about, if it is on the tape and not a leaf. */
+  get node(): TapeNode | undefined {
+    return this.#node;
+  }
+
   /** @internal Puts it on the tape. */
   track(node: TapeNode): this {
-    this.node = node;
+    this.#node = node;
     this.tracked = true;
     return this;
   }
@@ -274,12 +283,8 @@ export class Tensor extends Arithmetic<Tensor> {
   unbind(dim?: number): Tensor[] {
     return views.unbind(this, dim ?? 0);
   }
-  /** The slices along the first axis. */
-  *[Symbol.iterator](): Generator<Tensor, void> {
-    if (this.shape.length === 0)
-      throw new TypeError("A tensor of shape [] has no axis to iterate over. Read it with item().");
-    for (let index = 0; index < this.shape[0]; index++) yield views.select(this, 0, index);
-  }
+  /** The slices along the first axis. A scalar is not iterable. */
+  declare [Symbol.iterator]: () => Generator<Tensor, void>;
   /** The slices at the given indices along an axis. */
   indexSelect(dim: number, indices: TensorLike): Tensor {
     return indexSelect("indexSelect", this, dim, indices);
@@ -295,7 +300,7 @@ export class Tensor extends Arithmetic<Tensor> {
 }
 
 // No method ignores an argument. It takes as many as its `length`, so optional ones are written `dim?`, not `dim = 0`.
-for (const owner of [Arithmetic.prototype, Tensor.prototype]) {
+for (const owner of [Tensor.prototype, Arithmetic.prototype]) {
   for (const [name, { value: method }] of Object.entries(Object.getOwnPropertyDescriptors(owner))) {
     if (typeof method !== "function" || ["constructor", "apply", "toJSON", "get"].includes(name)) continue;
     const most: number = method.length;
@@ -306,6 +311,20 @@ for (const owner of [Arithmetic.prototype, Tensor.prototype]) {
     Object.defineProperty(Tensor.prototype, name, { value: checked, writable: true, configurable: true });
   }
 }
+function* slices(this: Tensor): Generator<Tensor, void> {
+  for (let index = 0; index < this.shape[0]; index++) yield views.select(this, 0, index);
+}
+// A scalar is like an array of its one element instead, or `Float32Array.from` would take it for an empty one.
+const byRank = (scalar: (x: Tensor) => unknown, other?: unknown): PropertyDescriptor => ({
+  get(this: Tensor): unknown {
+    return this.shape?.length === 0 ? scalar(this) : other;
+  },
+});
+Object.defineProperties(Tensor.prototype, {
+  [Symbol.iterator]: byRank(() => undefined, slices),
+  length: byRank(() => 1),
+  0: byRank((x) => x.item()),
+});
 // What `console.log` shows in Node.
 Object.defineProperty(Tensor.prototype, Symbol.for("nodejs.util.inspect.custom"), {
   value(this: Tensor): string {

@@ -7,7 +7,20 @@ import { EXPORTS, FAMILIES } from "./table.ts";
 
 /** Members of Tensor that give no new tensor, or are internal. */
 const NOT_OPS = [
-  ...["constructor", "apply", "track", "size", "requiresGrad", "grad", "backward", "assign"],
+  ...[
+    "constructor",
+    "apply",
+    "track",
+    "id",
+    "node",
+    "length",
+    "0",
+    "size",
+    "requiresGrad",
+    "grad",
+    "backward",
+    "assign",
+  ],
   ...["item", "toArray", "toTypedArray", "toNdarray", "toString", "toJSON"],
 ];
 

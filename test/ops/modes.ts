@@ -1,12 +1,25 @@
 // The ways in which every sample of the op table is run.
-import { compile, stack } from "ndgrad";
+import { compile, stack, vmap } from "ndgrad";
 import { DTYPES } from "../support.ts";
 
 /** Each wraps a function from tensors to an array of tensors, and must leave its results as they are. */
 const MODES = {
   eager: (fn) => fn,
   compiled: compile,
+  // Every input is batched, beside a twin that would show in a sum over the wrong axis.
+  batched:
+    (fn) =>
+    (...inputs) =>
+      inputs.length === 0 ? fn() : vmap(fn)(...inputs.map(twice)).map((y) => y.select(0, 1)),
+  "partly batched and compiled": (fn) =>
+    compile((...inputs) => {
+      if (inputs.length === 0) return fn();
+      const inAxes = inputs.map((_, i) => (i === inputs.length - 1 ? 0 : null));
+      return vmap(fn, { inAxes })(...inputs.with(-1, twice(inputs.at(-1)))).map((y) => y.select(0, 0));
+    }),
 };
+
+const twice = (x) => stack([x, x]);
 
 /** Each gives a tensor with the same elements, laid out in its own way. */
 const LAYOUTS = {

@@ -6,7 +6,7 @@ import { batched } from "../../autodiff/vmap.ts";
 import { context, withRecording } from "../../tensor/context.ts";
 import { execute } from "../../tensor/execute.ts";
 import { flip } from "../../tensor/ops/views.ts";
-import { type Application, bind, type Primitive, type Tangents } from "../../tensor/primitive.ts";
+import { type Application, bind, type Primitive, spread, type Tangents } from "../../tensor/primitive.ts";
 import { type Draw, drawTensors, repeated } from "../../tensor/random.ts";
 import type { Tensor } from "../../tensor/tensor.ts";
 import { type Check, Trace } from "../trace.ts";
@@ -20,12 +20,6 @@ const present = (tensors: Tangents): Tensor[] => tensors.filter((tensor) => tens
 function parts<T>(list: readonly T[], ...lengths: number[]): T[][] {
   const rest = [...list];
   return [...lengths.map((length) => rest.splice(0, length)), rest];
-}
-
-/** A list with the given tensors, in turn, wherever `pattern` has something. */
-function spread(pattern: readonly unknown[], tensors: readonly Tensor[]): Tangents {
-  let next = 0;
-  return pattern.map((entry) => (entry ? tensors[next++] : null));
 }
 
 /**

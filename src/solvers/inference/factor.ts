@@ -17,17 +17,17 @@ export const diagonal = (entries: Tensor): Tensor => eye(entries.size).mul(entri
 
 /** XᵀX, or Xᵀ·diag(weights)·X. */
 export function gram(x: Tensor, weights?: Tensor): Tensor {
-  return execute(new GramOperation("float64", [], x.shape[0], x.shape[1]), weights ? [x, weights] : [x]);
+  return execute(new GramOperation("float64", [], x.shape[0], x.shape[1]), weights ? [x, weights] : [x])[0];
 }
 
 /** The lower triangular L with L·Lᵀ = a. It holds NaN if a is not positive definite. */
 export function cholesky(a: Tensor): Tensor {
-  return execute(new CholeskyOperation("float64", [], a.shape[0]), [a]);
+  return execute(new CholeskyOperation("float64", [], a.shape[0]), [a])[0];
 }
 
 /** L⁻¹b, or L⁻¹ itself. */
 export function solveLower(lower: Tensor, b = eye(lower.shape[0])): Tensor {
-  return execute(new TriangularSolveOperation("float64", [], lower.shape[0], b.shape[1]), [lower, b]);
+  return execute(new TriangularSolveOperation("float64", [], lower.shape[0], b.shape[1]), [lower, b])[0];
 }
 
 /**
