@@ -73,6 +73,9 @@ function detach(text: string): string {
   return ` ${text}`.slice(1);
 }
 
+/** What is handed the cells of a column. */
+export type CellTaker = Pick<ColumnReader, "add"> & Partial<Pick<ColumnReader, "takesNumbers" | "sinkFor">>;
+
 /** One column while it is read. */
 export class ColumnReader {
   readonly name: string;

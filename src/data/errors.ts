@@ -35,8 +35,8 @@ export class TableError extends Error {
   }
 
   /** The message, with each option that would settle it written by `spell`: as a flag, for example. */
-  describe(spell: (remedy: Remedy) => string): string {
-    const sentences = this.#advice.map((advice) => `If ${advice.when}, use ${spell(advice)}.`);
+  describe(spell: (remedy: Remedy) => string, applies: (remedy: Remedy) => boolean = () => true): string {
+    const sentences = this.#advice.filter(applies).map((advice) => `If ${advice.when}, use ${spell(advice)}.`);
     return [this.#problem, ...sentences].join(" ");
   }
 }

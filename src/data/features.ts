@@ -111,12 +111,7 @@ export function encode(table: Table, encoding: Encoding, options: { rows?: Array
   const rows = checkRows("encode", table, options.rows);
   const names = encoding.flatMap(featureNames);
   const width = names.length;
-  if (rows.length * width > TABLE_LIMITS.cells) {
-    throw new TableError(
-      `${rows.length} rows of ${width} features are more than the limit of ${TABLE_LIMITS.cells} values. ` +
-        "Use fewer rows, or leave out the columns with the most categories.",
-    );
-  }
+  checkCells(rows.length, width);
 
   const values = new Float64Array(rows.length * width);
   const numbers: { from: Float64Array; offset: number }[] = [];
@@ -151,6 +146,15 @@ export function encode(table: Table, encoding: Encoding, options: { rows?: Array
   return { x: fromNdarray(ndarray(values, [rows.length, width])), values, names };
 }
 
+/** Refuses a matrix of features that is past the limit. */
+export function checkCells(rows: number, width: number): void {
+  if (rows * width <= TABLE_LIMITS.cells) return;
+  throw new TableError(
+    `${rows} rows of ${width} features are more than the limit of ${TABLE_LIMITS.cells} values. ` +
+      "Use fewer rows, or leave out the columns with the most categories.",
+  );
+}
+
 /** The name of each feature that a column becomes. */
 export function featureNames(column: ColumnEncoding): string[] {
   if (column.type === "number") return [column.name];
@@ -158,7 +162,7 @@ export function featureNames(column: ColumnEncoding): string[] {
 }
 
 /** The codes of some rows as indices into other levels. Letter case counts only where it tells two levels apart. */
-function recode(table: Table, column: CategoryColumn, levels: readonly string[], rows: Uint32Array): Int32Array {
+export function recode(table: Table, column: CategoryColumn, levels: readonly string[], rows: Uint32Array): Int32Array {
   const keys = levels.map(labelKey);
   const translated = column.levels.map((level) => {
     const index = keys.indexOf(labelKey(level));

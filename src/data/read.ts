@@ -2,13 +2,23 @@
 import { checkArity } from "../support/errors.ts";
 import { noteTotals, readBody } from "./body.ts";
 import { type Mark, MISSING, NO_NUMBER, parseNumeral } from "./cells.ts";
-import { ColumnReader, type Conventions } from "./column.ts";
+import { type CellTaker, ColumnReader, type Conventions } from "./column.ts";
 import { quote, TableError } from "./errors.ts";
 import { findLayout, type Grid, holdsNumbers, type Layout, SHEET, textGrid } from "./layout.ts";
 import { checkSource, checkTableOptions, type TableOptions } from "./options.ts";
 import { type Row, readRows } from "./rows.ts";
 import { feedBytes } from "./scan/feed.ts";
-import { type Column, type ColumnType, findName, indexOfName, keyOf, type Note, TABLE_LIMITS, Table } from "./table.ts";
+import {
+  type Column,
+  type ColumnType,
+  findName,
+  indexOfName,
+  keyOf,
+  type Note,
+  TABLE_LIMITS,
+  Table,
+  tidy,
+} from "./table.ts";
 import { piecesFrom } from "./text.ts";
 
 export { checkTableOptions };
@@ -28,6 +38,19 @@ export function namesIn(grid: Grid, options: TableOptions): string[] {
 /** The table in the rows of a file. */
 export function readGrid(grid: Grid, options: TableOptions): Table {
   const notes = [...grid.notes];
+  return readColumns(bodyOf(grid, options, notes), options, notes);
+}
+
+/** The cell of one column in each row of a file, as it is written. */
+export function cellsIn(grid: Grid, options: TableOptions, name: string): string[] {
+  const { layout, feed, capacity } = bodyOf(grid, options, []);
+  const cells: string[] = [];
+  const collector: CellTaker = { add: (cell) => cells.push(tidy(cell)) };
+  feed(new Map([[indexOfName(namesOf(layout), name), collector]]), new Uint32Array(capacity), []);
+  return cells;
+}
+
+function bodyOf(grid: Grid, options: TableOptions, notes: Note[]): Body {
   const layout = findLayout(grid, options.header, notes);
   const { line } = layout.sample[0];
   const feed: Body["feed"] = (readers, lines, notes) => {
@@ -36,7 +59,7 @@ export function readGrid(grid: Grid, options: TableOptions): Table {
     const rest = readRows(piecesFrom(grid.raw, next.offset), layout.delimiter, next.line, next.line);
     return feedRows(readBody(rest, layout, notes), readers, lines, next.rows);
   };
-  return readColumns({ layout, feed, capacity: grid.lineCount - line + 1 }, options, notes);
+  return { layout, feed, capacity: grid.lineCount - line + 1 };
 }
 
 /** The rows of data, which can be gone through many times. */
@@ -45,7 +68,7 @@ export interface Body {
   /** An upper bound on the number of rows. */
   readonly capacity: number;
   /** Hands each reader the cells of its column, stores the line of each row, and returns the number of rows. */
-  feed(readers: Map<number, ColumnReader>, lines: Uint32Array, notes: Note[]): number;
+  feed(readers: Map<number, CellTaker>, lines: Uint32Array, notes: Note[]): number;
 }
 
 /** The table that some rows make. */
@@ -152,7 +175,7 @@ function markOfFile(proven: readonly Mark[], { delimiter }: Layout): (seen: Mark
 /** Feeds some rows that come after `count` others, and returns the new count. */
 export function feedRows(
   rows: Iterable<Row>,
-  readerByColumn: Map<number, ColumnReader>,
+  readerByColumn: Map<number, CellTaker>,
   lines: Uint32Array,
   count: number,
 ): number {

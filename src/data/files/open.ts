@@ -3,7 +3,7 @@ import { checkArity, checkOptions, show } from "../../support/errors.ts";
 import { list, TableError } from "../errors.ts";
 import { type Grid, textGrid } from "../layout.ts";
 import { checkSource, checkTableOptions, OPTION_NAMES, type TableOptions } from "../options.ts";
-import { namesIn, readGrid } from "../read.ts";
+import { cellsIn, namesIn, readGrid } from "../read.ts";
 import type { Table } from "../table.ts";
 import { gunzip, isGzip } from "./gzip.ts";
 import { openSheet } from "./workbook.ts";
@@ -23,6 +23,8 @@ export interface TableFile {
   names(options?: TableOptions): string[];
   /** What `readTable` gives. */
   read(options?: TableOptions): Table;
+  /** The cell of one column in each row, as it is written. */
+  cells(name: string, options?: TableOptions): string[];
 }
 
 /** Unpacks text, gzip or a workbook (.xlsx), which are told apart by their first bytes. */
@@ -66,7 +68,8 @@ async function open(op: string, source: unknown, sheet: string | undefined): Pro
   return fileOf((options) => textGrid(content, options), []);
 }
 
-function fileOf(gridFor: (options: TableOptions) => Grid, otherSheets: readonly string[]): TableFile {
+/** The file whose rows `gridFor` gives. */
+export function fileOf(gridFor: (options: TableOptions) => Grid, otherSheets: readonly string[] = []): TableFile {
   const method =
     <T>(op: string, use: (grid: Grid, options: TableOptions) => T) =>
     (options: TableOptions = {}): T => {
@@ -85,5 +88,7 @@ function fileOf(gridFor: (options: TableOptions) => Grid, otherSheets: readonly 
         throw error;
       }
     };
-  return { otherSheets, names: method("names", namesIn), read: method("read", readGrid) };
+  const cells: TableFile["cells"] = (name, options) =>
+    method("cells", (grid, given) => cellsIn(grid, given, name))(options);
+  return { otherSheets, names: method("names", namesIn), read: method("read", readGrid), cells };
 }

@@ -2,7 +2,7 @@
 // first row that is not simple, and before any footer; the general path reads on from there.
 import { FOOTER_ROWS, isInterruption } from "../body.ts";
 import { type Numeral, parseNumeral } from "../cells.ts";
-import type { ColumnReader, Sink } from "../column.ts";
+import type { CellTaker, Sink } from "../column.ts";
 import type { Layout } from "../layout.ts";
 import type { Raw } from "../text.ts";
 import { KINDS, LineScanner, TEXT } from "./line.ts";
@@ -22,7 +22,7 @@ const LONGEST_TAIL = 10_000;
 export function feedBytes(
   raw: Raw,
   layout: Layout,
-  readerByColumn: Map<number, ColumnReader>,
+  readerByColumn: Map<number, CellTaker>,
   lines: Uint32Array,
 ): Position {
   const { bytes } = raw;
@@ -61,7 +61,7 @@ export function feedBytes(
       const cell = scanner.text(j);
       readers[i].add(cell, rows, line);
       if (kinds[j] !== TEXT && readers[i].takesNumbers)
-        sinks[i * KINDS + kinds[j]] = readers[i].sinkFor(parseNumeral(cell) as Numeral);
+        sinks[i * KINDS + kinds[j]] = readers[i].sinkFor?.(parseNumeral(cell) as Numeral);
     }
     lines[rows++] = line;
     offset = next;
