@@ -1,7 +1,9 @@
 // All there is to an elementwise loss, and how it comes from three formulas: they are chained as each other's derivatives.
+
 import { derivative } from "../kernels/scalar/derivative.ts";
 import { call, type Expr, type ExprFn, type ScalarOp, type Term, where } from "../kernels/scalar/expr.ts";
 import { Formula } from "../kernels/scalar/formula.ts";
+import type { Tensor } from "../tensor/tensor.ts";
 import { type DomainRule, INTERVALS, type LossDomain, NONZERO_LABEL, rulesOf } from "./domain.ts";
 import { completeTraits, type Kinks, type LossMeaning, type LossTraits, smoothness } from "./traits.ts";
 
@@ -21,6 +23,8 @@ export interface LossFacts extends LossMeaning {
   readonly domain: LossDomain;
   /** For a loss of probabilities, the text of the same loss of their logits, which a fit cannot push out of range. */
   readonly onLogits?: string;
+  /** For a likelihood of numbers, what −ln(density) has besides loss / (factor · dispersion), if that has a closed form. */
+  readonly normaliser?: (target: Tensor, dispersion: Tensor) => Tensor;
 }
 
 /** A loss, before it is made callable. */
@@ -62,7 +66,7 @@ export interface CustomLoss<In, Result = In> extends Partial<LossMeaning> {
 /** What `define` takes: a loss written in expressions, with both derivatives. Each is first called when it is needed. */
 export interface WrittenLoss
   extends Omit<CustomLoss<Expr, Term>, "name" | "kind">,
-    Pick<LossDefinition, "onLogits" | "encode"> {
+    Pick<LossDefinition, "onLogits" | "normaliser" | "encode"> {
   deriv: WrittenLoss["value"];
   deriv2: WrittenLoss["value"];
   /** The derivative of a general loss by its target, where differentiating `value` would lose digits. */
@@ -116,7 +120,7 @@ function byOutputAndTarget(kind: LossKind, fns: Derivatives): Derivatives {
 
 /** The definition of a loss of the given kind. */
 export function define(kind: LossKind, name: string, text: string, written: WrittenLoss): LossDefinition {
-  const { kinks, traits, link = "identity", flat = false, likelihood, onLogits, encode } = written;
+  const { kinks, traits, link = "identity", flat = false, likelihood, onLogits, normaliser, encode } = written;
   const fns = chain(kind === "general" ? 2 : 1, written);
   const {
     output = INTERVALS.all,
@@ -148,6 +152,7 @@ export function define(kind: LossKind, name: string, text: string, written: Writ
     flat,
     likelihood: likelihood && Object.freeze({ ...likelihood }),
     onLogits,
+    normaliser,
     encode,
   };
 }

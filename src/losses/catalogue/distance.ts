@@ -16,6 +16,11 @@ export const L2DistLoss = byResidual({
     deriv: (r) => r.mul(2),
     deriv2: () => 2,
     likelihood: { dispersion: "estimated", factor: 2 },
+    normaliser: (_, variance) =>
+      variance
+        .mul(2 * Math.PI)
+        .log()
+        .div(2),
     traits: { stronglyConvex: true },
   }),
 });

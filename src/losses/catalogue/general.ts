@@ -115,6 +115,7 @@ export const PoissonLoss = byBoth({
     domain: COUNT_TARGET,
     link: "log",
     likelihood: { dispersion: "fixed", factor: 1 },
+    normaliser: (t) => t.add(1).lgamma(),
     traits: { strictlyConvex: true },
   }),
 });
@@ -146,6 +147,7 @@ export const NegativeBinomialLoss = byBoth({
       domain: COUNT_TARGET,
       link: "log",
       likelihood: { dispersion: "fixed", factor: 1 },
+      normaliser: (t) => t.mul(Math.log(r)).add(t.add(1).lgamma()).sub(t.add(r).lgamma()).add(t.mul(0).add(r).lgamma()),
       traits: { strictlyConvex: true, lipschitz: true },
     };
   },
@@ -165,6 +167,10 @@ export const GammaLoss = byBoth({
       domain: { target: INTERVALS.positive, typicalTargets: [2, 0.5, 12] },
       link: "log",
       likelihood: { dispersion: "estimated", factor: 1 },
+      normaliser: (t, dispersion) => {
+        const shape = dispersion.reciprocal();
+        return shape.lgamma().sub(shape.mul(shape.log())).sub(shape.sub(1).mul(t.log()));
+      },
       traits: { strictlyConvex: true },
     };
   },
