@@ -40,14 +40,14 @@ export function spreadOut(count: number, most: number): number[] {
   return Array.from({ length }, (_, i) => Math.floor(((i + ((i * Math.SQRT2) % 1)) * count) / length));
 }
 
-/** The indices of the `count` largest values, largest first. */
+/** The indices of the `count` largest values, largest first and the earliest among equals, in one pass. NaN is passed over. */
 export function indicesOfLargest(values: Float64Array, count: number): number[] {
-  const least = values.toSorted()[Math.max(0, values.length - count)];
-  const above: number[] = [];
-  const tied: number[] = [];
-  values.forEach((value, i) => {
-    if (value > least) above.push(i);
-    else if (value === least && tied.length < count) tied.push(i);
-  });
-  return [...above.sort((a, b) => values[b] - values[a]), ...tied].slice(0, count);
+  const best: number[] = [];
+  for (let i = 0; i < values.length; i++) {
+    let at = Number.isNaN(values[i]) ? count : best.length;
+    while (at > 0 && values[i] > values[best[at - 1]]) at--;
+    if (at < count) best.splice(at, 0, i);
+    if (best.length > count) best.pop();
+  }
+  return best;
 }
