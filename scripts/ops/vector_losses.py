@@ -23,6 +23,15 @@ def cross_entropy(o, t, options):
     return F.cross_entropy(o, t, reduction="none", label_smoothing=options.get("labelSmoothing", 0))
 
 
+def weighted_cross_entropy(o, t, options):
+    """PyTorch's own reduction, whose mean knows of the class weights and the ignored rows."""
+    indexed = t.shape != o.shape
+    values = F.cross_entropy(o.flatten(0, -2), t.flatten().long() if indexed else t, options.get("classWeights"),
+                             ignore_index=options.get("ignoreIndex", -100), reduction=options.get("reduce", "none"),
+                             label_smoothing=options.get("labelSmoothing", 0))
+    return values if "reduce" in options else values.reshape(o.shape[:-1])
+
+
 def kl_divergence(o, t, _):
     probabilities = t if t.shape == o.shape else F.one_hot(t, o.shape[1]).double()
     return F.kl_div(o.log_softmax(1), probabilities, reduction="none").sum(1)
@@ -41,6 +50,8 @@ def gaussian_nll(mean, log_variance, target, options={}):
 
 LABELS = Fixed(Given([2, 0]))
 PROBABILITIES = Drawn(2, 3, via=lambda x: x.softmax(1))
+CLASS_WEIGHTS = Fixed(Given([0.5, 0, 3]))
+PADDED = Fixed(Given([[2, -1], [0, 1]]))
 BY_INDEX = [
     (Drawn(2, 3), LABELS),
     (Drawn(3), Fixed(Given(1))),
@@ -51,6 +62,14 @@ OPS = [
     over_classes("softmaxCrossEntropy", cross_entropy, BY_INDEX + [
         (Drawn(2, 3), LABELS, {"labelSmoothing": 0.1}),
         (Drawn(2, 3), PROBABILITIES, {"labelSmoothing": 0.2, "reduce": "sum"}),
+    ]),
+    Op("softmaxCrossEntropy", weighted_cross_entropy, [
+        (Drawn(2, 2, 3), PADDED, {"ignoreIndex": -1}),
+        (Drawn(2, 3), LABELS, {"ignoreIndex": 0, "reduce": "mean"}),
+        (Drawn(2, 3), LABELS, {"classWeights": CLASS_WEIGHTS}),
+        (Drawn(2, 3), LABELS, {"classWeights": CLASS_WEIGHTS, "reduce": "mean"}),
+        (Drawn(2, 2, 3), PADDED, {"classWeights": CLASS_WEIGHTS, "ignoreIndex": -1, "labelSmoothing": 0.1, "reduce": "mean"}),
+        (Drawn(2, 3), PROBABILITIES, {"classWeights": CLASS_WEIGHTS, "labelSmoothing": 0.2, "reduce": "mean"}),
     ]),
     over_classes("klDivergence", kl_divergence, BY_INDEX + [(Drawn(2, 3), PROBABILITIES)]),
     over_classes("multiclassHinge", multiclass_hinge, BY_INDEX + [(Drawn(2, 3), LABELS, {"margin": 2})]),

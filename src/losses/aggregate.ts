@@ -51,10 +51,12 @@ const weigh: ScalarOp = {
 };
 
 /** w − |w| is 0 just for a finite weight that is not negative. */
-const BAD_WEIGHT = new Formula(1, (w) => w.sub(w.abs()).ne(0));
+export const BAD_WEIGHT = new Formula(1, (w) => w.sub(w.abs()).ne(0));
 /** Summed, this is a finite number only if no weight is bad. */
 const WEIGHT_OR_NAN = new Formula(1, (w) => where(w.lt(0), Number.NaN, w));
 const IS_ZERO = new Formula(1, (total) => total.eq(0));
+const SHARE_TOTALS = new Formula(2, (share, w) => [call(weigh, w, share), w]);
+const RATIO_OR_ONE = new Formula(2, (part, whole) => where(whole.eq(0), 1, part.div(whole)));
 
 const explainWeight: Explain = ([weight], at) =>
   `the weight${at} is ${weight}. Weights must be finite and not negative; 0 removes an observation.`;
@@ -96,7 +98,9 @@ export class Aggregation {
   readonly #dtype: DType;
   readonly #summed: readonly number[];
   readonly #resultShape: Shape;
-  readonly #divisor: Operand | undefined;
+  /** Whether it is a mean of all elements whose divisor should follow their weights. */
+  readonly #isWeightedMean: boolean;
+  #divisor: Operand | undefined;
 
   constructor(op: string, shape: Shape, dtype: DType, weights: Tensor | undefined, options: WatchedOptions) {
     options[ON_USE]?.(options);
@@ -122,6 +126,7 @@ export class Aggregation {
         `${op}: divideBy would have no effect, as only a mean of all elements has a choice of divisor. Leave it out, or use reduce: "mean" without perObservation.`,
       );
     }
+    this.#isWeightedMean = reduce === "mean" && !perObservation && (divideBy !== "count" || isInherited);
     this.#op = op;
     this.#shape = shape;
     this.#dtype = dtype;
@@ -146,6 +151,19 @@ export class Aggregation {
     if (total && !isSound) assertNone(op, IS_ZERO, [total], explainTotal);
     const repeats = weights && divideBy === "weights" ? count / weights.size : count;
     this.#divisor = total && repeats !== 1 ? total.mul(repeats) : (total ?? count);
+  }
+
+  /**
+   * Has a mean of all elements count each by its share, for values that hold that factor already. `nothingCounts`
+   * words the error for shares that sum to 0.
+   */
+  countBy(shares: Operand, nothingCounts: string): void {
+    if (!this.#isWeightedMean) return;
+    const over = { shape: this.#shape, dtype: this.#dtype, sum: this.#summed, as: [] };
+    const totals = map(this.#op, SHARE_TOTALS, [shares, this.weights ?? 1], over);
+    const [meanShare] = map(this.#op, RATIO_OR_ONE, totals);
+    assertNone(this.#op, IS_ZERO, [meanShare], () => nothingCounts);
+    this.#divisor = meanShare.mul(this.#divisor ?? 1);
   }
 
   /** Throws if `isBad` holds for an element that has not been removed by a weight of 0. */

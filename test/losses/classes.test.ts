@@ -1,7 +1,9 @@
 import {
   cosineDistance,
+  fit,
   gaussianNll,
   grad,
+  Linear,
   multiclassHinge,
   parseLoss,
   softmaxCrossEntropy,
@@ -54,9 +56,44 @@ describe.each(MODES)("%s", (_, run) => {
     expectClose(run(grad((o) => loss(o, { reduce: "sum" })))(tensor([[0, 0]])), [0, 0]);
   });
 
+  test("an ignored row may hold anything, and weights multiply with class weights", () => {
+    const logits = [
+      [0, 0],
+      [Math.log(3), 0],
+      [Number.NaN, Infinity],
+    ];
+    const options = { ignoreIndex: 7, classWeights: [2, 5], weights: [1, 3, 4], reduce: "mean" };
+    const mean = (more) =>
+      run(valueAndGrad((o, t) => softmaxCrossEntropy(o, t, { ...options, ...more })))(
+        tensor(logits, { dtype: "float32" }),
+        tensor([1, 0, 7], { dtype: "float32" }),
+      );
+    const sums = [5 * Math.LN2 + 6 * Math.log(4 / 3), 2.5, -2.5, -1.5, 1.5, 0, 0];
+    expectClose(
+      mean(),
+      sums.map((sum) => sum / 11),
+      1e-6,
+    );
+    expectClose(
+      mean({ divideBy: "count" }),
+      sums.map((sum) => sum / 3),
+      1e-6,
+    );
+    expect(mean()[0].dtype).toBe("float32");
+    expect(() => mean({ weights: [0, 0, 1] })).toThrow(/every target is ignored/);
+  });
+
   test("a confident prediction keeps its digits, and a masked class is harmless", () => {
     expectClose(run(softmaxCrossEntropy)(tensor([[50, 0, -Infinity]]), 0), Math.exp(-50));
   });
+});
+
+test("in fit too, a mean leaves out the ignored rows", async () => {
+  const model = new Linear(1, 2);
+  for (const parameter of model.parameters()) parameter.assign(0);
+  const loss = (o, t, options) => softmaxCrossEntropy(o, t, { ...options, ignoreIndex: -1 });
+  const history = await fit(model, [[1], [2], [3]], [0, -1, -1], { loss, epochs: 1, progress: false });
+  expectClose(history.loss[0], Math.LN2, 1e-6);
 });
 
 test("numbers give gaussianNll a number, even where the variance alone would underflow", () => {
@@ -70,5 +107,11 @@ test.each([
   [() => multiclassHinge([[1, 2]], [0], { margin: -1 }), /margin must be/],
   [() => cosineDistance([[1, 2]], [1, 2]), /vectors of shape \[1, 2\]/],
   [() => softmaxCrossEntropy(1, 0), /needs a last axis/],
+  [() => softmaxCrossEntropy([[1, 2]], [-1], { ignoreIndex: -2 }), /class -1 at position 0 is out of range/],
+  [() => softmaxCrossEntropy([[1, 2]], [0], { ignoreIndex: 0.5 }), /ignoreIndex must be a whole number/],
+  [() => softmaxCrossEntropy([[1, 2]], [[0, 1]], { ignoreIndex: 0 }), /ignoreIndex needs class indices/],
+  [() => softmaxCrossEntropy([[1, 2]], [0], { classWeights: [1] }), /one per class, shape \[2\]/],
+  [() => softmaxCrossEntropy([[1, 2]], [0], { classWeights: [1, -1] }), /class weight at position 1 is -1/],
+  [() => multiclassHinge([[1, 2]], [0], { ignoreIndex: 0 }), /ignoreIndex/],
   [() => gaussianNll([1, 2], [[0], [0]], [1, 2]), /mean has shape \[2\] but logVariance has shape \[2, 1\]/],
 ])("bad input %#", (act, message) => expect(act).toThrow(message));

@@ -8,10 +8,10 @@ import { bound } from "../../tensor/ops/reduce.ts";
 import { bind, type Primitive, type Tangents } from "../../tensor/primitive.ts";
 import type { Operand, Tensor } from "../../tensor/tensor.ts";
 import type { LossOptions } from "../aggregate.ts";
-import { type ClassLoss, overClasses } from "../class-axis.ts";
+import { type ClassLoss, type ClassWeighting, overClasses } from "../class-axis.ts";
 
 /** The options of `softmaxCrossEntropy`. */
-export interface CrossEntropyOptions extends LossOptions {
+export interface CrossEntropyOptions extends LossOptions, ClassWeighting {
   /** The share of each target that is spread evenly over the classes: 0 by default. */
   labelSmoothing?: number;
 }
@@ -84,13 +84,18 @@ export const softmaxCrossEntropy: ClassLoss<CrossEntropyOptions> = overClasses({
   name: "softmaxCrossEntropy",
   output: "logits",
   targets: ["class indices", "probabilities"],
-  options: { labelSmoothing: "the share of each target that is spread evenly over the classes, 0 by default" },
+  options: {
+    labelSmoothing: "the share of each target that is spread evenly over the classes, 0 by default",
+    ignoreIndex: "a class index, such as that of padding, whose positions have loss 0; none by default",
+    classWeights: "a factor for each class's term",
+  },
   formula: "−Σ tⱼ·ln softmax(o)ⱼ",
   choose: "The default for three classes or more. Leave the softmax out of the model.",
-  values: (op, logits, target, { labelSmoothing = 0 }: CrossEntropyOptions) => {
+  values: (op, logits, target, { labelSmoothing = 0 }: CrossEntropyOptions, classWeights) => {
     const spread = checkNumber(op, "labelSmoothing", labelSmoothing, RULES.fraction);
     const classes = logits.shape[logits.shape.length - 1];
-    return crossEntropy(op, logits, spread === 0 ? target : target.mul(1 - spread).add(spread / classes));
+    const smoothed = spread === 0 ? target : target.mul(1 - spread).add(spread / classes);
+    return crossEntropy(op, logits, classWeights ? smoothed.mul(classWeights) : smoothed);
   },
 });
 
