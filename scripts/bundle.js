@@ -7,6 +7,7 @@ const ENTRIES = [
   "index",
   "blas/index",
   "data/index",
+  "linalg/index",
   "model/index",
   "rl/index",
   "symbolic/index",

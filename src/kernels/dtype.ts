@@ -10,6 +10,9 @@ export const ARRAYS = { float32: Float32Array, float64: Float64Array } as const;
 /** The bytes in an element of each type. */
 export const BYTES = { float32: 4, float64: 8 } as const;
 
+/** The distance from 1 to the next number of each type. */
+export const EPSILON = { float32: 2 ** -23, float64: 2 ** -52 } as const;
+
 /** The type of an array's elements. */
 export function dtypeOf(data: FloatArray): DType {
   return data.BYTES_PER_ELEMENT === 4 ? "float32" : "float64";

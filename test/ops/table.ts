@@ -1,6 +1,7 @@
 // The op table as the tests see it: the samples of test/fixtures/ops, and how to call the op that one names.
 import { readdirSync } from "node:fs";
 import * as ndgrad from "ndgrad";
+import * as linalg from "ndgrad/linalg";
 import { fixture } from "../support.ts";
 
 const namesIn = (folder, extension) =>
@@ -12,7 +13,7 @@ const namesIn = (folder, extension) =>
 export const FAMILIES = namesIn("../../scripts/ops", ".py").map((name) => ({ name, ...fixture(`ops/${name}`) }));
 
 /** The exports among which an entry's name is looked up. An entry point that has ops is added here. */
-export const EXPORTS = { ...ndgrad };
+export const EXPORTS = { ...ndgrad, ...linalg };
 
 /** The function that an entry names. A method takes `this` as its first argument. */
 export function functionOf(name) {

@@ -63,7 +63,7 @@ test("the types need no other package, and have no any", () => {
   writeFileSync(
     join(project, "use.ts"),
     `import { compile, grad, HuberLoss, type Tensor, tensor } from "ndgrad";
-     import "ndgrad/blas"; import "ndgrad/data"; import "ndgrad/rl"; import "ndgrad/symbolic";
+     import "ndgrad/blas"; import "ndgrad/data"; import "ndgrad/linalg"; import "ndgrad/rl"; import "ndgrad/symbolic";
      import { fitTable, loadModel } from "ndgrad/model";
      interface Point { x: number; y: number }
      export const refit = async (points: Point[]) => loadModel((await fitTable(points, { target: "y" })).save()).coef;
