@@ -1,5 +1,5 @@
 // What the op table cannot hold: sizes that reach the blocked kernels, bad input, and repeated values.
-import { eye, grad, hvp, jvp, manualSeed, randn, stack, type Tensor, tensor, vmap, zeros } from "ndgrad";
+import { eye, grad, gradcheck, hvp, jvp, manualSeed, randn, stack, type Tensor, tensor, vmap, zeros } from "ndgrad";
 import { cholesky, eigh, inv, lstsq, qr, slogdet, solve, solveTriangular, svd } from "ndgrad/linalg";
 import { beforeEach, describe, expect, test } from "vitest";
 import { DTYPES, expectClose, MODES } from "../support.ts";
@@ -190,6 +190,15 @@ test("bad scaling alone is not singular", () => {
   expectClose(solve(a.mul(scales.unsqueeze(1)), b.mul(scales)), solve(a, b), 1e-10);
   expectClose(solve(a.mul(scales), b).mul(scales), solve(a, b), 1e-10);
   expectClose(lstsq(a.mul(scales), b).mul(scales), solve(a, b), 1e-10);
+});
+
+test("third derivatives, by both modes, agree with differences", () => {
+  const [a, w] = [positiveDefinite(randn([4, 4])), randn([4, 4])];
+  const factors = [cholesky, inv, (x) => eigh(x).vectors, (x) => svd(x).u, (x) => qr(x).r, (x) => slogdet(x).logAbsDet];
+  for (const factor of factors) {
+    const slope = (x) => dot(grad((z) => factor(z).mul(w).sin().sum())(x), w);
+    expect(gradcheck((x) => jvp(slope)(x, w), a)).toMatchObject({ ok: true, verified: 16 });
+  }
 });
 
 test("a singular matrix has the sign 0, and leaves the gradient of the others in its batch alone", () => {
