@@ -21,7 +21,8 @@ const MAX_PROBES = 60;
 /**
  * Finds a step at which the value has fallen and the slope has shrunk to the share `wolfeCurvature` of the origin's. A point
  * whose value or slope is not finite counts as too far. Values within `noise` of each other are not trusted, and the
- * slopes decide alone: that is what carries a solver past the square root of the machine's precision.
+ * slopes decide alone: that is what carries a solver past the square root of the machine's precision. No step is
+ * longer than `longestStep`.
  */
 export function searchLine(
   probe: (step: number) => Probe,
@@ -29,11 +30,12 @@ export function searchLine(
   firstStep: number,
   wolfeCurvature: number,
   noise: number,
+  longestStep = Infinity,
 ): Landing {
   let near = origin;
   let far: Probe | undefined;
   let width = Infinity;
-  let step = firstStep;
+  let step = Math.min(firstStep, longestStep);
   for (let count = 1; count <= MAX_PROBES; count++) {
     const point = probe(step);
     const ceiling = Math.min(near.value, origin.value + ARMIJO * step * origin.slope) + noise;
@@ -43,7 +45,8 @@ export function searchLine(
     else far = point;
 
     if (!far) {
-      step *= 2 ** Math.min(count + 1, 8);
+      if (step === longestStep) return point;
+      step = Math.min(longestStep, step * 2 ** Math.min(count + 1, 8));
       continue;
     }
     const isClosingIn = far.step - near.step < width / 2;

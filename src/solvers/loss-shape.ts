@@ -1,4 +1,5 @@
 // What a solver needs to know of a loss. Users need not declare traits, so what they leave out is measured.
+import { Cache } from "../kernels/cache.ts";
 import { isLoss, parseLoss } from "../losses/index.ts";
 import type { Loss } from "../losses/loss.ts";
 import { show } from "../support/errors.ts";
@@ -7,9 +8,12 @@ import { show } from "../support/errors.ts";
 const SIZES = Array.from({ length: 161 }, (_, k) => 1.5 ** (k - 80));
 const SPREAD = [...SIZES.map((size) => -size).reverse(), ...SIZES];
 
+/** A loss remembers its kernels, so the same text should give the same loss. */
+const parsed = new Cache<unknown>(64);
+
 /** The option `loss`: a loss or its text. */
 export function lossOption(op: string, given: Loss | string = "L2DistLoss()"): Loss {
-  const loss = typeof given === "string" ? parseLoss(given) : given;
+  const loss = typeof given === "string" ? parsed.get(given, () => parseLoss(given)) : given;
   if (isLoss(loss)) return loss;
   throw new TypeError(
     `${op}: loss must be an elementwise loss such as HuberLoss(1), or its text, but got ${show(given)}. ` +

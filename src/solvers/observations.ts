@@ -1,10 +1,13 @@
 // Targets and weights as the solvers use them: checked, and without the elements of weight 0.
+import { elementsOf } from "../kernels/copy.ts";
 import { sameShape } from "../kernels/layout.ts";
-import type { Loss } from "../losses/loss.ts";
+import { definitionOf, type Loss } from "../losses/loss.ts";
 import { RULES } from "../support/errors.ts";
 import { type TensorLike, toTensor } from "../tensor/convert.ts";
+import { read } from "../tensor/execute.ts";
 import { showShape } from "../tensor/shapes.ts";
 import type { Tensor } from "../tensor/tensor.ts";
+import { indicesFrom } from "./algebra.ts";
 import { checkSlope, neutralOutput } from "./loss-shape.ts";
 import { Terms } from "./terms.ts";
 
@@ -19,11 +22,14 @@ export class Observations {
   readonly columns: number;
   /** Whether each element has a weight of its own. */
   readonly isPerElement: boolean;
+  /** The sum of the weights over all elements. */
+  readonly totalWeight: number;
   readonly #targets: ArrayLike<number>;
-  /** Weights that sum to 1 over all elements. */
-  readonly #shares: Float64Array;
+  /** Weights that sum to 1 over all elements, if any were given. */
+  readonly #shares: Float64Array | undefined;
 
-  constructor(op: string, name: string, loss: Loss, targets: Tensor, given: TensorLike | undefined) {
+  /** A loss, if there is one, has its say on the targets. */
+  constructor(op: string, name: string, loss: Loss | undefined, targets: Tensor, given: TensorLike | undefined) {
     const weights = given === undefined ? undefined : asData(op, "weights", given);
     this.weights = weights;
     if (targets.size === 0 || targets.shape.length === 0) {
@@ -38,20 +44,24 @@ export class Observations {
       );
     }
     this.isPerElement = weights !== undefined && weights.size > rows;
-    this.#targets = targets.toTypedArray();
-    this.#shares = weights ? new Float64Array(weights.toTypedArray()) : new Float64Array(rows).fill(1);
-    normalise(op, this.#shares, this.isPerElement ? this.columns : 1, targets.size);
+    const values = elementsOf(read(op, targets));
+    this.#targets = values;
+    this.#shares = weights && new Float64Array(weights.toTypedArray());
+    this.totalWeight = this.#shares
+      ? normalise(op, this.#shares, this.isPerElement ? this.columns : 1, targets.size)
+      : targets.size;
 
-    const counted = this.counted();
-    const bad = counted.find((at) => !Number.isFinite(this.#targets[at]));
-    if (bad !== undefined) {
+    for (let at = 0; at < values.length; at++) {
+      if (Number.isFinite(values[at]) || this.#share(at) === 0) continue;
       throw new RangeError(
-        `${op}: ${name} is ${this.#targets[bad]} at ${place(bad, this.columns)}. Fill it in, or give it weight 0.`,
+        `${op}: ${name} is ${values[at]} at ${place(at, this.columns)}. Fill it in, or give it weight 0.`,
       );
     }
+    if (!loss) return;
     // The loss itself says which targets it refuses.
-    loss(neutralOutput(loss), targets, { reduce: "sum", broadcast: true, weights });
-    checkSlope(op, loss, [this.#targets[counted[0]]]);
+    if (definitionOf(loss)?.rules.length)
+      loss(neutralOutput(loss), targets, { reduce: "sum", broadcast: true, weights });
+    checkSlope(op, loss, [values[values.findIndex((_, at) => this.#share(at) > 0)]]);
   }
 
   /** The flat indices of the elements whose weight is not 0: of all, or of one column. */
@@ -73,9 +83,33 @@ export class Observations {
     return new Terms(loss, targets, weights);
   }
 
-  #share(at: number): number {
-    return this.#shares[this.isPerElement ? at : Math.floor(at / this.columns)];
+  /** The rows in which a column's weight is not 0. */
+  rowsOf(column: number): Int32Array {
+    if (!this.#shares) return indicesFrom(0, this.#targets.length / this.columns);
+    return this.counted(column).map((at) => Math.floor(at / this.columns));
   }
+
+  /** A copy of a column's targets in some rows. */
+  targetsOf(column: number, rows: Int32Array): Float64Array {
+    return columnAt(this.#targets, this.columns, column, rows);
+  }
+
+  /** A column's shares of the total weight in some rows, or one number for all. */
+  sharesOf(column: number, rows: Int32Array): Float64Array | number {
+    if (!this.#shares) return this.#share(0);
+    return this.isPerElement ? columnAt(this.#shares, this.columns, column, rows) : columnAt(this.#shares, 1, 0, rows);
+  }
+
+  #share(at: number): number {
+    return this.#shares?.[this.isPerElement ? at : Math.floor(at / this.columns)] ?? 1 / this.#targets.length;
+  }
+}
+
+/** Some rows of one column of a table that is stored row by row. */
+export function columnAt(table: ArrayLike<number>, columns: number, column: number, rows: Int32Array): Float64Array {
+  const values = new Float64Array(rows.length);
+  for (let i = 0; i < rows.length; i++) values[i] = table[rows[i] * columns + column];
+  return values;
 }
 
 /** A flat index as a row and a column. */
@@ -83,8 +117,8 @@ export function place(at: number, columns: number): string {
   return `row ${Math.floor(at / columns)}, column ${at % columns}`;
 }
 
-/** Scales weights, each of which is shared by as many elements, so that they sum to 1 over all elements. */
-function normalise(op: string, weights: Float64Array, columns: number, size: number): void {
+/** Scales weights, each of which is shared by as many elements, to sum to 1 over all elements. Gives what their sum was. */
+function normalise(op: string, weights: Float64Array, columns: number, size: number): number {
   const bad = weights.findIndex((weight) => !RULES.nonNegative.holds(weight));
   if (bad >= 0) {
     throw new RangeError(
@@ -96,4 +130,5 @@ function normalise(op: string, weights: Float64Array, columns: number, size: num
   if (heaviest === 0) throw new RangeError(`${op}: all weights are 0, so there is nothing to fit. Give some weight.`);
   const total = weights.reduce((sum, weight) => sum + weight / heaviest, 0) * (size / weights.length);
   for (let i = 0; i < weights.length; i++) weights[i] = weights[i] / heaviest / total;
+  return heaviest * total;
 }

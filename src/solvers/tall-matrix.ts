@@ -1,15 +1,98 @@
-// A tall matrix, and the products that solvers need of it. Those that cost width² a row go through `matmul` a block of
-// rows at a time, so nothing of the matrix's own size is ever allocated.
-import { wrap } from "../tensor/execute.ts";
+// Matrices with one row per observation, and the passes that solvers make over them.
+import { dense, type View, viewOf } from "../kernels/layout.ts";
+import { MapOperation } from "../kernels/map/map.ts";
+import type { ReducerName } from "../kernels/map/reducers.ts";
+import type { Formula } from "../kernels/scalar/formula.ts";
 import type { Tensor } from "../tensor/tensor.ts";
-import { addScaled } from "./algebra.ts";
+import { addScaled, asMatrix, gather, gramOf, joined, product, transposed } from "./algebra.ts";
+
+/** A value for each row, or one for all. */
+export type Column = Float64Array | number;
+
+/** For each result of a formula, how it is reduced, or undefined if it is kept for each row. */
+export type Reducers = readonly (ReducerName | undefined)[];
+
+/**
+ * A pass in which a formula gets each row's inner product with `vector`, and then the `columns`. Its first result is
+ * written to `outputs`, its second is the row's factor in a combination of the rows, and the rest are reduced.
+ */
+export interface Sweep {
+  readonly vector: Float64Array;
+  readonly columns: readonly Column[];
+  readonly outputs: Float64Array;
+}
+
+/** What a sweep finds. */
+export interface Swept {
+  readonly combination: Float64Array;
+  readonly totals: ArrayLike<number>;
+}
+
+/** A matrix with one row per observation, however it is stored. */
+export interface Rows {
+  readonly count: number;
+  readonly width: number;
+  /** The inner product of each row with a vector. */
+  times(vector: Float64Array, out?: Float64Array): Float64Array;
+  /** Σ factor·row. */
+  combine(factors: Float64Array): Float64Array;
+  /** Σ factor·rowᵀ·row, each factor being 1 if there are none. Where most are 0, those rows cost nothing. */
+  gram(factors?: Float64Array): Float64Array;
+  /** A copy of some rows. */
+  pick(indices: Int32Array): TallMatrix;
+  /** Several sweeps of one formula. */
+  sweep(formula: Formula, reducers: readonly ReducerName[], sweeps: readonly Sweep[]): Swept[];
+}
 
 /** The elements in a block, which should stay in the cache, and the least rows that make a product worth its result. */
 const BLOCK_ELEMENTS = 1 << 16;
 const MIN_BLOCK_ROWS = 256;
+/** Up to this share of the rows, copying them out costs less than a Gram matrix of all. */
+const FEW_ROWS = 1 / 8;
 
-/** A matrix with one row per observation. */
-export class TallMatrix {
+/** A formula's results on columns of some length. The first is written to `out`, if that is given. */
+export function mapColumns(
+  formula: Formula,
+  count: number,
+  columns: readonly Column[],
+  reducers: Reducers,
+  out?: Float64Array,
+): Float64Array[] {
+  const inputs = columns.map((column) =>
+    typeof column === "number" ? viewOf(Float64Array.of(column), dense([1])) : viewOf(column, dense([count])),
+  );
+  const results = reducers.map((reducer, j) => (j === 0 && out) || new Float64Array(reducer ? 1 : count));
+  const reductions = reducers.map((reducer) => reducer && { reducer, axes: [0] });
+  new MapOperation("loss", formula, "float64", [count], reductions).run(inputs, results);
+  return results;
+}
+
+/** Sweeps as three passes each. */
+export function sweepInTurn(rows: Rows, ...[formula, reducers, sweeps]: Parameters<Rows["sweep"]>): Swept[] {
+  return sweeps.map(({ vector, columns, outputs }) => {
+    const inputs = [rows.times(vector), ...columns];
+    const [, factors, ...totals] = mapColumns(
+      formula,
+      rows.count,
+      inputs,
+      [undefined, undefined, ...reducers],
+      outputs,
+    );
+    return { combination: rows.combine(factors), totals: totals.map((total) => total[0]) };
+  });
+}
+
+/** The weighted Gram matrix from the rows whose factor is not 0, if they are few. */
+export function gramOfFew(rows: Rows, factors: Float64Array): Float64Array | undefined {
+  const indices: number[] = [];
+  const most = FEW_ROWS * factors.length;
+  for (let i = 0; i < factors.length && indices.length <= most; i++) if (factors[i] !== 0) indices.push(i);
+  if (indices.length > most) return undefined;
+  return gramOf(rows.pick(Int32Array.from(indices)).view, gather(factors, indices));
+}
+
+/** Rows that lie one after another in an array. */
+export class TallMatrix implements Rows {
   readonly data: Float64Array;
   readonly count: number;
   readonly width: number;
@@ -22,7 +105,11 @@ export class TallMatrix {
     this.#blockRows = Math.min(count, Math.max(MIN_BLOCK_ROWS, Math.floor(BLOCK_ELEMENTS / width)));
   }
 
-  /** The inner product of each row with a vector. */
+  /** The matrix for the kernels. */
+  get view(): View {
+    return asMatrix(this.data, this.count, this.width);
+  }
+
   times(vector: Float64Array, out: Float64Array = new Float64Array(this.count)): Float64Array {
     const { data, count, width } = this;
     for (let i = 0, at = 0; i < count; i++) {
@@ -33,7 +120,7 @@ export class TallMatrix {
     return out;
   }
 
-  /** Σ factor·row. Summing each block on its own keeps the rounding of a long sum small. */
+  /** Summing each block on its own keeps the rounding of a long sum small. */
   combine(factors: Float64Array): Float64Array {
     const { data, count, width } = this;
     const total = new Float64Array(width);
@@ -50,56 +137,47 @@ export class TallMatrix {
     return total;
   }
 
-  /** Σ rowᵀ·row. */
-  gram(): Float64Array {
-    const total = new Float64Array(this.width ** 2);
-    for (const block of this.#blocks()) addScaled(total, 1, elements(block.transpose().matmul(block)));
-    return total;
+  gram(factors?: Float64Array): Float64Array {
+    return (factors && gramOfFew(this, factors)) ?? gramOf(this.view, factors);
   }
 
-  /** Σ (factor − base)·rowᵀ·row. Rows whose factor is the base cost nothing. */
-  weightedGram(factors: Float64Array, base = 0): Float64Array {
-    const { data, count, width } = this;
-    const total = new Float64Array(width * width);
-    const plain = new Float64Array(this.#blockRows * width);
-    const scaled = new Float64Array(plain.length);
-    for (let i = 0; i < count; ) {
-      let filled = 0;
-      for (; i < count && filled < plain.length; i++) {
-        const factor = factors[i] - base;
-        if (factor === 0) continue;
-        for (let at = i * width, end = at + width; at < end; at++, filled++) {
-          plain[filled] = data[at];
-          scaled[filled] = factor * data[at];
-        }
-      }
-      if (filled === 0) break;
-      const [left, right] = [plain, scaled].map((block) => wrap(block.subarray(0, filled), [filled / width, width]));
-      addScaled(total, 1, elements(left.transpose().matmul(right)));
+  /** The same as `gram`. */
+  weightedGram(factors: Float64Array): Float64Array {
+    return this.gram(factors);
+  }
+
+  pick(indices: Int32Array): TallMatrix {
+    const { data, width } = this;
+    const picked = new Float64Array(indices.length * width);
+    for (let i = 0, filled = 0; i < indices.length; i++) {
+      for (let at = indices[i] * width, end = at + width; at < end; at++) picked[filled++] = data[at];
     }
-    return total;
+    return new TallMatrix(picked, indices.length, width);
+  }
+
+  sweep(...args: Parameters<Rows["sweep"]>): Swept[] {
+    return sweepInTurn(this, ...args);
+  }
+
+  /** A copy of some columns, each times its factor if there are any. */
+  select(columns: ArrayLike<number>, factors?: Float64Array): TallMatrix {
+    const { data, count, width } = this;
+    const picked = new Float64Array(count * columns.length);
+    for (let i = 0, filled = 0; i < count; i++) {
+      for (let j = 0; j < columns.length; j++) picked[filled++] = data[i * width + columns[j]] * (factors?.[j] ?? 1);
+    }
+    return new TallMatrix(picked, count, columns.length);
   }
 
   /** Overwrites the matrix with combinations of its columns, no more than it has, and returns that. */
   recombine(combinations: readonly Float64Array[]): TallMatrix {
-    const width = combinations.length;
-    const matrix = new Float64Array(width * this.width);
-    for (let j = 0; j < width; j++) matrix.set(combinations[j], j * this.width);
-    const right = wrap(matrix, [width, this.width]).transpose().clone();
-    let filled = 0;
-    for (const block of this.#blocks()) {
-      this.data.set(elements(block.matmul(right)), filled);
-      filled += block.shape[0] * width;
-    }
-    return new TallMatrix(this.data, this.count, width);
-  }
-
-  *#blocks(): Generator<Tensor> {
     const { data, count, width } = this;
+    const right = transposed(asMatrix(joined(combinations), combinations.length, width));
     for (let start = 0; start < count; start += this.#blockRows) {
-      const rows = Math.min(this.#blockRows, count - start);
-      yield wrap(data.subarray(start * width, (start + rows) * width), [rows, width]);
+      const block = asMatrix(data.subarray(start * width), Math.min(this.#blockRows, count - start), width);
+      data.set(product(block, right), start * combinations.length);
     }
+    return new TallMatrix(data, count, combinations.length);
   }
 }
 

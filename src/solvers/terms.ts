@@ -2,16 +2,15 @@
 //
 // Newton's method needs curvature, and a kink has all of its curvature in one point. So each formula also comes in a
 // smoothed form, which tends to the loss as its `width` tends to 0.
+import type { ReducerName } from "../kernels/map/reducers.ts";
 import { type Expr, type ExprFn, where } from "../kernels/scalar/expr.ts";
 import { Formula } from "../kernels/scalar/formula.ts";
-import type { LossDefinition } from "../losses/definition.ts";
+import { type LossDefinition, lazy } from "../losses/definition.ts";
 import { definitionOf, type Loss } from "../losses/loss.ts";
-import { wrap } from "../tensor/execute.ts";
-import { map } from "../tensor/ops/map.ts";
-import type { Operand, Tensor } from "../tensor/tensor.ts";
+
 import type { Probe } from "./line-search.ts";
 import { hasDeriv2, isBounded } from "./loss-shape.ts";
-import { elements } from "./tall-matrix.ts";
+import { type Column, mapColumns, type Reducers } from "./tall-matrix.ts";
 
 /** The slope and curvature of a smoothed loss. */
 type Smoothed = (output: Expr, target: Expr, width: Expr) => [slope: Expr, curvature: Expr];
@@ -52,17 +51,24 @@ function formulasOf(loss: Loss) {
   const curvature: ExprFn = hasDeriv2(loss) ? deriv2 : (o, t) => differenced(deriv, o, t, loss.kind === "distance");
   const smoothed = isBounded(loss) ? withLogBarrier(deriv, curvature, bounds) : boxSmoothed(value, deriv);
   const inside: ExprFn = (o, t) => where(o.ge(bounds[0]).and(o.le(bounds[1])), value(o, t), Number.NaN);
+  const formula = (arity: number, build: (...inputs: Expr[]) => Expr | Expr[]) => lazy(() => new Formula(arity, build));
   return {
-    value: new Formula(3, (o, t, w) => w.mul(inside(o, t))),
-    exact: new Formula(3, (o, t, w) => [w.mul(deriv(o, t)), w.mul(curvature(o, t))]),
-    smoothed: new Formula(4, (o, t, w, width) => smoothed(o, t, width).map((part) => w.mul(part))),
-    exactAlong: new Formula(5, (o, t, w, move, step) => {
+    value: formula(3, (o, t, w) => w.mul(inside(o, t))),
+    exact: formula(3, (o, t, w) => [w.mul(deriv(o, t)), w.mul(curvature(o, t))]),
+    smoothed: formula(4, (o, t, w, width) => smoothed(o, t, width).map((part) => w.mul(part))),
+    exactAlong: formula(5, (o, t, w, move, step) => {
       const moved = o.add(move.mul(step));
       return [w.mul(inside(moved, t)), w.mul(move).mul(deriv(moved, t))];
     }),
-    smoothedAlong: new Formula(6, (o, t, w, move, step, width) =>
+    smoothedAlong: formula(6, (o, t, w, move, step, width) =>
       w.mul(move).mul(smoothed(o.add(move.mul(step)), t, width)[0]),
     ),
+    survey: formula(4, (product, t, w, offset) => {
+      const o = product.add(offset);
+      const slope = w.mul(deriv(o, t));
+      const term = w.mul(value(o, t));
+      return [o, slope, term, slope.square(), w.mul(curvature(o, t)), term.abs().add(o.mul(slope).abs()), slope.abs()];
+    }),
   };
 }
 
@@ -80,60 +86,78 @@ function differenced(deriv: ExprFn, output: Expr, target: Expr, byResidual: bool
 
 const known = new WeakMap<Loss, ReturnType<typeof formulasOf>>();
 
-const asTensor = (array: Float64Array): Tensor => wrap(array, [array.length]);
+/** How the results of `Terms.survey` after the first two are reduced. */
+export const SURVEY_REDUCERS: readonly ReducerName[] = ["sum", "sum", "sum", "sum", "min"];
 
 /** Σ weight·loss(output, target), for fixed targets and positive weights. A width of 0 means the loss itself. */
 export class Terms {
   readonly loss: Loss;
   readonly targets: Float64Array;
-  readonly weights: Float64Array;
+  /** The weights, as one number if they are all the same. */
+  readonly weight: Float64Array | number;
   readonly #formulas: ReturnType<typeof formulasOf>;
-  readonly #data: readonly Operand[];
+  #weights: Float64Array | undefined;
 
-  constructor(loss: Loss, targets: Float64Array, weights: Float64Array) {
+  constructor(loss: Loss, targets: Float64Array, weights: Float64Array | number) {
     this.loss = loss;
     this.targets = targets;
-    this.weights = weights;
+    this.weight = typeof weights !== "number" && weights.every((each) => each === weights[0]) ? weights[0] : weights;
     this.#formulas = known.get(loss) ?? formulasOf(loss);
     known.set(loss, this.#formulas);
-    const isEven = weights.every((weight) => weight === weights[0]);
-    this.#data = [asTensor(targets), isEven ? weights[0] : asTensor(weights)];
+  }
+
+  /** The weight of each term. */
+  get weights(): Float64Array {
+    const { weight, targets } = this;
+    this.#weights ??= typeof weight === "number" ? new Float64Array(targets.length).fill(weight) : weight;
+    return this.#weights;
+  }
+
+  /**
+   * All that one pass can tell, as a formula of a linear model's product, the target, the weight and an offset: the output
+   * and the slope; then the term, the slope's square, the curvature, the size that rounding goes by and the slope's size.
+   */
+  get survey(): Formula {
+    return this.#formulas.survey();
   }
 
   /** The sum; NaN if an output is outside the loss's domain. */
   value(outputs: Float64Array): number {
-    return this.#sums(this.#formulas.value, outputs, [])[0];
+    return this.#run(this.#formulas.value(), outputs, [], ["sum"])[0][0];
+  }
+
+  /** Each term. */
+  values(outputs: Float64Array): Float64Array {
+    return this.#run(this.#formulas.value(), outputs, [], [undefined])[0];
   }
 
   /** The first and second derivative by each output. */
   derivatives(outputs: Float64Array, width = 0): { slopes: Float64Array; curvatures: Float64Array } {
-    const operands = [asTensor(outputs), ...this.#data];
-    const [slopes, curvatures] = (
-      width === 0
-        ? map(String(this.loss), this.#formulas.exact, operands)
-        : map(String(this.loss), this.#formulas.smoothed, [...operands, width])
-    ).map(elements);
+    const formula = width === 0 ? this.#formulas.exact() : this.#formulas.smoothed();
+    const [slopes, curvatures] = this.#run(formula, outputs, [width], [undefined, undefined]);
     return { slopes, curvatures };
   }
 
   /** The sum and its slope at outputs + step·moves. A smoothed sum has only a slope, and 0 stands for its value. */
   along(outputs: Float64Array, moves: Float64Array, step: number, width = 0): Probe {
-    const [value, slope] =
+    const [[value], [slope]] =
       width === 0
-        ? this.#sums(this.#formulas.exactAlong, outputs, [asTensor(moves), step])
-        : [0, ...this.#sums(this.#formulas.smoothedAlong, outputs, [asTensor(moves), step, width])];
+        ? this.#run(this.#formulas.exactAlong(), outputs, [moves, step], ["sum", "sum"])
+        : [[0], ...this.#run(this.#formulas.smoothedAlong(), outputs, [moves, step, width], ["sum"])];
     return { step, value, slope };
   }
 
-  #sums(formula: Formula, outputs: Float64Array, others: readonly Operand[]): number[] {
-    const operands = [asTensor(outputs), ...this.#data, ...others];
-    return map(String(this.loss), formula, operands, { sum: [0] }).map((sum) => sum.item());
+  #run(formula: Formula, outputs: Float64Array, others: readonly Column[], reducers: Reducers): Float64Array[] {
+    return mapColumns(formula, outputs.length, [outputs, this.targets, this.weight, ...others], reducers);
   }
 }
+
+/** The share of a sum's size that may be rounding. */
+export const ROUNDING_SHARE = 16 * Number.EPSILON;
 
 /** How far rounding can move the sum: that of its own digits, and that of the outputs carried through the slopes. */
 export function roundingOf(value: number, outputs: Float64Array, slopes: Float64Array): number {
   let size = Math.abs(value);
   for (let i = 0; i < outputs.length; i++) size += Math.abs(outputs[i] * slopes[i]);
-  return 16 * Number.EPSILON * size;
+  return ROUNDING_SHARE * size;
 }

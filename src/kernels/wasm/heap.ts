@@ -44,6 +44,8 @@ export class Heap {
   readonly shared: boolean;
   /** Whoever's data lies above the tiles. */
   owner: unknown;
+  /** Whoever keeps data higher up, from the address `start`, until anybody reserves some of that space. */
+  lodger: { readonly start: number } | undefined;
   arrays!: Record<DType, FloatArray> & { int32: Int32Array };
   /** Why it may no longer be used, if so. */
   #failure: Error | undefined;
@@ -57,6 +59,7 @@ export class Heap {
   /** Makes the heap reach `top`. */
   reserve(top: number, op: string): void {
     if (this.#failure) throw this.#failure;
+    if (this.lodger && top > this.lodger.start) this.lodger = undefined;
     const missing = Math.ceil((top + CACHE_LINE - this.arrays.int32.byteLength) / PAGE);
     if (missing > 0) {
       try {

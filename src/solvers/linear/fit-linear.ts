@@ -1,47 +1,21 @@
-// Linear models under any loss. The objective is a sum over targets, so each target is fitted on its own.
-import type { View } from "../../kernels/layout.ts";
-import type { Loss } from "../../losses/loss.ts";
-import { checkArity, checkFlag, checkNumber, RULES } from "../../support/errors.ts";
+// Linear models under any loss.
+import { checkArity, someOf } from "../../support/errors.ts";
 import { Progress } from "../../support/progress.ts";
-import { roughMedian } from "../../support/statistics.ts";
-import { type TensorLike, toTensor } from "../../tensor/convert.ts";
-import { read, wrap } from "../../tensor/execute.ts";
-import { concat } from "../../tensor/ops/indexing.ts";
-import { showShape } from "../../tensor/shapes.ts";
+import { counted } from "../../support/words.ts";
+import type { TensorLike } from "../../tensor/convert.ts";
+import { wrap } from "../../tensor/execute.ts";
 import type { Tensor } from "../../tensor/tensor.ts";
-import { addScaled, dot } from "../algebra.ts";
+import { withMethods } from "../inference/inference.ts";
 import { type LinearMethods, withInference } from "../inference/linear.ts";
-import { isBounded, lossOption } from "../loss-shape.ts";
-import { asData, Observations, place } from "../observations.ts";
-import {
-  CONVERGED,
-  failure,
-  type Iteration,
-  OUT_OF_ITERATIONS,
-  type SolverOptions,
-  solverOptions,
-  type Verdict,
-} from "../solution.ts";
-import { Terms } from "../terms.ts";
-import { type Basis, orthonormalBasis } from "./basis.ts";
-import { LinearProblem } from "./linear-problem.ts";
-import { minimise } from "./minimise.ts";
+import { CONVERGED, failure, type Verdict } from "../solution.ts";
+import type { Alias, Model } from "./basis/basis.ts";
+import { type Group, groupsOf } from "./groups.ts";
+import { type FitLinearOptions, type Request, requestOf } from "./options.ts";
+import { type Choice, choosePenalty } from "./penalty-search.ts";
+import { type Predict, predictor } from "./predictor.ts";
+import { type Batch, type Course, solve } from "./solve.ts";
 
-/** The options of `fitLinear`. Iterations are counted for each target, and `onIteration` gets that target's part of the objective. */
-export interface FitLinearOptions extends SolverOptions<Iteration & { readonly target: number }> {
-  /** A loss or its text: `L2DistLoss()` by default. */
-  loss?: Loss | string;
-  /** One per row or one per element of y. Weight 0 removes it, even where it is NaN. */
-  weights?: TensorLike;
-  /** Adds l2/2·‖coef‖² to the objective: 0 by default. */
-  l2?: number;
-  /** Whether the model has an intercept, which is never penalised: true by default. */
-  intercept?: boolean;
-  /** Whether a long fit draws a progress bar on a terminal: by default it does, unless `onIteration` is given. */
-  progress?: boolean;
-}
-
-/** A fitted linear model. Its tensors are float64. */
+/** A fitted linear model. Its tensors are float64. Under `softmaxCrossEntropy`, read classes for targets. */
 export interface LinearFit extends Verdict, LinearMethods {
   /** Shape [features, targets]. */
   readonly coef: Tensor;
@@ -49,161 +23,180 @@ export interface LinearFit extends Verdict, LinearMethods {
   readonly intercept: Tensor;
   /** For each observation, the mean over its targets of weight × loss. */
   readonly losses: Tensor;
-  /** The objective: the weighted mean loss plus the penalty. */
+  /** The objective: the weighted mean loss plus the penalties. */
   readonly loss: number;
+  /** The penalty that was given, or that "auto" chose. */
+  readonly l2: number;
+  /** How many of the features and the intercept are independent. */
+  readonly rank: number;
+  /** The features that are combinations of the intercept and the features before them, to within rounding. */
+  readonly aliased: number[];
+  /** What you should know before you trust the coefficients. */
+  readonly warnings: string[];
   /** The objective after each iteration. */
   readonly history: number[];
   /** The most iterations that a target took. */
   readonly iterations: number;
-  /** x·coef + intercept, kept within the loss's domain. It has one column per target, or is a vector if y was. */
-  predict(x: TensorLike): Tensor;
-}
-
-interface TargetFit {
-  readonly coef: Float64Array;
-  readonly intercept: number;
-  readonly history: number[];
-  readonly verdict: Verdict;
+  /** x·coef + intercept + offset, kept within the loss's domain. It has one column per target, or is a vector if y was. */
+  readonly predict: Predict;
 }
 
 const QUIET_MILLISECONDS = 1000;
-const BLOCK_ROWS = 1 << 13;
+/** Beyond so many aliased features, one warning lists them all. */
+const MAX_NAMED = 5;
 
-/** Fits y ≈ x·coef + intercept by minimising the weighted mean loss + l2/2·‖coef‖². Nothing needs scaling or tuning. */
+const TOO_COLLINEAR = failure(
+  "Some features are so nearly collinear that the minimum within the bounds cannot be told from points far from it. " +
+    "Centre a feature before you take its powers, or set l2.",
+);
+
+/** Fits y ≈ x·coef + intercept by minimising the weighted mean loss and the penalties. Nothing needs scaling or tuning. */
 export function fitLinear(x: TensorLike, y: TensorLike, options: FitLinearOptions = {}): LinearFit {
   checkArity("fitLinear", arguments, 3);
-  const op = "fitLinear";
-  const { maxIterations, onIteration } = solverOptions(op, options, ["loss", "weights", "l2", "intercept", "progress"]);
-  const loss = lossOption(op, options.loss);
-  const l2 = checkNumber(op, "l2", options.l2 ?? 0, RULES.nonNegative);
-  const hasIntercept = checkFlag(op, "intercept", options.intercept ?? true);
-  const progress = new Progress(op, checkFlag(op, "progress", options.progress ?? !options.onIteration));
-  const [features, targets] = checkTables(asData(op, "x", x), asData(op, "y", y));
-  const observations = new Observations(op, "y", loss, targets, options.weights);
+  const request = requestOf(x, y, options);
+  const { observations, loss, maxIterations, onIteration } = request;
+  const [began, progress] = [performance.now(), new Progress("fitLinear", request.progress)];
+  const show = (share: number, text: () => string): void => {
+    if (performance.now() - began >= QUIET_MILLISECONDS) progress.update(share, text);
+  };
+  const groups = groupsOf(request);
+  function* batchesAt(l2: number): Generator<Batch> {
+    show(0, () => `trying l2 = ${l2.toPrecision(3)}`);
+    for (const group of groups()) yield* group.batches(l2);
+  }
+  const choice = request.l2 === "auto" ? choosePenalty(batchesAt, maxIterations) : { l2: request.l2 };
 
-  const began = performance.now();
-  const { columns } = observations;
-  let basis: Basis | undefined;
-  const fits = Array.from({ length: columns }, (_, target) => {
-    const counted = observations.counted(target);
-    if (counted.length === 0) {
-      throw new RangeError(`${op}: every weight of target ${target} is 0. Give it some weight, or leave it out of y.`);
+  const targets = loss ? request.columns : 1;
+  const found: Found = { models: [], courses: [], losses: new Float64Array(request.x.shape[0]), spans: [] };
+  for (const group of groups()) {
+    const isDoubtful = group.span.isFragile && request.bounds && request.l1 + choice.l2 === 0;
+    found.spans.push({ rank: group.span.basis.rows.width, aliases: group.span.aliases, rows: group.rows.length });
+    for (const batch of group.batches(choice.l2)) {
+      const courses = solve(batch, maxIterations, (index, history) => {
+        const [target, iteration] = [found.courses.length + index, history.length];
+        onIteration({ iteration, loss: history[iteration - 1], target });
+        show(
+          (target + iteration / (iteration + 5)) / targets,
+          () => `target ${target + 1} of ${targets}, iteration ${iteration}`,
+        );
+      });
+      for (const course of courses) found.courses.push(isDoubtful ? { ...course, verdict: TOO_COLLINEAR } : course);
+      for (const problem of batch) {
+        found.models.push(...problem.models());
+        addLosses(
+          found.losses,
+          group,
+          observations.totalWeight / observations.columns,
+          problem.terms.values(problem.outputs),
+        );
+      }
     }
-    if (!basis || observations.isPerElement) {
-      const rows = counted.map((at) => Math.floor(at / columns));
-      basis = orthonormalBasis(checkFinite(read(op, features), rows), rows, hasIntercept);
-    }
-    return fitTarget(basis, observations.terms(loss, counted), l2, maxIterations, (report) => {
-      onIteration({ ...report, target });
-      if (performance.now() - began < QUIET_MILLISECONDS) return;
-      const share = (target + report.iteration / (report.iteration + 5)) / columns;
-      progress.update(share, () => `target ${target + 1} of ${columns}, iteration ${report.iteration}`);
-    });
-  });
-  if (performance.now() - began >= QUIET_MILLISECONDS) progress.update(1, () => "done");
+  }
+  show(1, () => "done");
   progress.finish();
-  const { weights } = observations;
-  const fit = assemble(fits, loss, features, targets, weights);
-  return withInference(fit, { x: features, y: targets, loss, hasIntercept, l2, weights });
+  return assemble(request, choice, found);
 }
 
-/** x as a matrix, and y as it is. */
-function checkTables(x: Tensor, y: Tensor): [Tensor, Tensor] {
-  if (![x, y].every(({ shape }) => shape.length === 1 || shape.length === 2) || x.shape[0] !== y.shape[0]) {
-    throw new RangeError(
-      `fitLinear: x has shape ${showShape(x.shape)} and y has shape ${showShape(y.shape)}. Give both one row per ` +
-        "observation: x as [observations, features] and y as [observations, targets], or a vector for one column.",
+/** What the problems of a request came to. */
+interface Found {
+  readonly models: Model[];
+  readonly courses: Course[];
+  readonly losses: Float64Array;
+  readonly spans: { readonly rank: number; readonly aliases: readonly Alias[]; readonly rows: number }[];
+}
+
+function addLosses(losses: Float64Array, { rows }: Group, factor: number, terms: Float64Array): void {
+  for (let i = 0; i < rows.length; i++) losses[rows[i]] += factor * terms[i];
+}
+
+function assemble(request: Request, { l2, end }: Choice, { models, courses, losses, spans }: Found): LinearFit {
+  const { x, y, loss, columns, bounds, l1, offset, hasIntercept } = request;
+  const coefs = new Float64Array(x.shape[1] * columns).map(
+    (_, at) => models[at % columns].coef[Math.floor(at / columns)],
+  );
+  const coef = wrap(coefs, [x.shape[1], columns]);
+  const intercept = wrap(new Float64Array(models.map((model) => model.intercept)), [columns]);
+  const iterations = courses.reduce((most, { history }) => Math.max(most, history.length), 0);
+  const history = Array.from({ length: iterations }, (_, i) =>
+    courses.reduce((sum, course) => sum + course.history[Math.min(i, course.history.length - 1)], 0),
+  );
+  const labelled = (index: number, count: number, text: string): string =>
+    count > 1 ? `Target ${index}: ${text}` : text;
+  const failed = courses.findIndex(({ verdict }) => !verdict.converged);
+  const verdict = failed < 0 ? CONVERGED : failure(labelled(failed, courses.length, courses[failed].verdict.message));
+  const warnings = spans.flatMap((span, k) =>
+    aliasWarnings(span, hasIntercept, l1 + l2 > 0).map((text) => labelled(k, spans.length, text)),
+  );
+  if (end === "greatest") {
+    warnings.push(
+      'l2 "auto" found that the features predict no better than a constant, so the coefficients are nearly 0.',
     );
   }
-  return [x.shape.length === 1 ? x.unsqueeze(1) : x, y];
+  const fit = {
+    coef,
+    intercept,
+    losses: wrap(losses, [losses.length]),
+    loss: history[iterations - 1],
+    l2,
+    rank: spans.reduce((least, { rank }) => Math.min(least, rank), Infinity),
+    aliased: [...new Set(spans.flatMap(({ aliases }) => aliases.map(({ feature }) => feature)))].sort((a, b) => a - b),
+    warnings,
+    history,
+    iterations,
+    ...verdict,
+    predict: predictor(coef, intercept, loss, loss !== undefined && y.shape.length === 1),
+  };
+  if (!loss) return withMethods(fit, { inference: refusal("inference"), diagnostics: refusal("diagnostics") });
+  const limited = bounds && coefs.map((value, at) => Number(value === bounds.lower[at] || value === bounds.upper[at]));
+  const isAtBound = limited && ((feature: number, target: number) => limited[feature * columns + target] === 1);
+  return withInference(fit, {
+    x,
+    y,
+    loss,
+    hasIntercept,
+    l1,
+    l2,
+    weights: request.observations.weights,
+    offset,
+    isAtBound,
+  });
 }
 
-function checkFinite(x: View, rows: Int32Array): View {
-  const { data, offset } = x;
-  const [[, columns], [rowStride, columnStride]] = [x.shape, x.stride];
-  for (const row of rows) {
-    for (let j = 0, at = offset + row * rowStride; j < columns; j++, at += columnStride) {
-      if (Number.isFinite(data[at])) continue;
-      throw new RangeError(
-        `fitLinear: x is ${data[at]} at ${place(row * columns + j, columns)}. Fill it in, or give the row weight 0.`,
-      );
-    }
-  }
-  return x;
-}
-
-function fitTarget(
-  basis: Basis,
-  terms: Terms,
-  l2: number,
-  limit: number,
-  report: (done: Iteration) => void,
-): TargetFit {
-  // An intercept absorbs a shift of the targets, and small targets leave more digits for the residuals.
-  const shift = terms.loss.kind === "distance" && basis.hasIntercept ? (roughMedian(terms.targets) as number) : 0;
-  const shifted = terms.targets.map((target) => target - shift);
-  const problem = new LinearProblem(basis, new Terms(terms.loss, shifted, terms.weights), l2);
-  const history: number[] = [];
-  const search = minimise(problem);
-  let verdict: Verdict | undefined;
-  while (!verdict && history.length < limit) {
-    const state = search.next();
-    if (state.done) verdict = state.value;
-    const loss = problem.value();
-    if (!verdict || loss !== history.at(-1)) report({ iteration: history.push(loss), loss });
-  }
-
-  const coef = new Float64Array(basis.features);
-  for (let k = 0; k < basis.rows.width; k++) addScaled(coef, problem.point[k], basis.coefficients[k]);
-  const intercept = shift + dot(problem.point, basis.intercepts);
-  return { coef, intercept, history, verdict: verdict ?? OUT_OF_ITERATIONS };
-}
-
-function assemble(fits: readonly TargetFit[], loss: Loss, x: Tensor, y: Tensor, weights?: Tensor) {
-  const [rows, features] = x.shape;
-  const isVector = y.shape.length === 1;
-  const byTarget = Float64Array.from(fits.flatMap((fit) => [...fit.coef]));
-  const coef = wrap(byTarget, [fits.length, features]).transpose().clone();
-  const intercepts = Float64Array.from(fits, (fit) => fit.intercept);
-  const intercept = wrap(intercepts, [fits.length]);
-  const predict = predictor(coef, intercept, loss, isVector);
-  const losses = inBlocks(rows, (cut) =>
-    loss(predict(cut(x)), cut(y), { reduce: "mean", perObservation: true, weights: weights && cut(weights) }),
-  );
-
-  const iterations = Math.max(...fits.map((fit) => fit.history.length));
-  const history = Array.from({ length: iterations }, (_, i) =>
-    fits.reduce((sum, fit) => sum + fit.history[Math.min(i, fit.history.length - 1)], 0),
-  );
-  const failed = fits.findIndex((fit) => !fit.verdict.converged);
-  const which = fits.length > 1 ? `Target ${failed}: ` : "";
-  const verdict = failed < 0 ? CONVERGED : failure(which + fits[failed].verdict.message);
-  return { coef, intercept, losses, loss: history[iterations - 1], history, iterations, ...verdict, predict };
-}
-
-/** Made apart from the fit, so that it does not keep its training data alive. */
-function predictor(coef: Tensor, intercept: Tensor, loss: Loss, isVector: boolean): LinearFit["predict"] {
-  const [features] = coef.shape;
-  return function predict(given) {
-    checkArity("predict", arguments, 1);
-    const data = toTensor("predict", given);
-    const x = features === 1 && data.shape.length < 2 ? data.unsqueeze(-1) : data;
-    if (x.shape.length > 2 || x.shape.at(-1) !== features) {
-      throw new RangeError(
-        `predict: x has shape ${showShape(data.shape)}, but the model has ${features} features. Give [observations, ${features}].`,
-      );
-    }
-    const apply = (rows: Tensor): Tensor => rows.matmul(coef).add(intercept);
-    const linear = x.shape.length === 2 ? inBlocks(x.shape[0], (cut) => apply(cut(x))) : apply(x);
-    const outputs = isBounded(loss) ? linear.clamp(...loss.domain.output) : linear;
-    return isVector ? outputs.squeeze(-1) : outputs;
+function refusal(op: string): () => never {
+  return () => {
+    throw new RangeError(
+      `${op}: the coefficients of a softmax mean something only as differences between classes. Fit two classes at a ` +
+        "time with LogitCrossEntropyLoss().",
+    );
   };
 }
 
-/** Joins what `compute` gives for each block of rows. A product copies its operands, which should not be all of x. */
-function inBlocks(rows: number, compute: (cut: (table: Tensor) => Tensor) => Tensor): Tensor {
-  if (rows <= BLOCK_ROWS) return compute((table) => table);
-  const starts = Array.from({ length: Math.ceil(rows / BLOCK_ROWS) }, (_, k) => k * BLOCK_ROWS);
-  const blocks = starts.map((start) => compute((table) => table.slice(0, start, Math.min(rows, start + BLOCK_ROWS))));
-  return concat(blocks, 0);
+function aliasWarnings(
+  { rank, aliases, rows }: Found["spans"][number],
+  hasIntercept: boolean,
+  isPenalised: boolean,
+): string[] {
+  const outcome = isPenalised ? "only the penalty settles" : "the data do not settle";
+  if (aliases.some(({ parts }) => !parts)) {
+    const unknowns = counted(rank + aliases.length, "coefficient");
+    return isPenalised
+      ? []
+      : [`${counted(rows, "row")} cannot settle ${unknowns}: many fits are as good as this one. Set l2 or l1.`];
+  }
+  if (aliases.length > MAX_NAMED) {
+    const features = someOf(
+      aliases.map(({ feature }) => feature),
+      4 * MAX_NAMED,
+    );
+    return [
+      `Features ${features} are constant or combinations of earlier ones, to within rounding, so ${outcome} their coefficients.`,
+    ];
+  }
+  return aliases.map(({ feature, parts = [] }) =>
+    parts.length === 0
+      ? `Feature ${feature} is ${hasIntercept ? "constant, to within rounding" : "always 0"}, so it has no effect. Leave it out.`
+      : `Feature ${feature} is a ${hasIntercept ? "constant plus a " : ""}combination of ${parts.length > 1 ? "features" : "feature"} ` +
+        `${someOf(parts)}, to within rounding, so ${outcome} their coefficients. Leave one out, or if they are powers of ` +
+        "one quantity, centre that first.",
+  );
 }

@@ -1,150 +1,61 @@
-// The objective of one target as a function of coordinates in an orthonormal basis, with a current point to move.
-import { addScaled, cholesky, dot, maxAbs, norm, rescale, type Solve, typicalSize } from "../algebra.ts";
-import { type Landing, type Probe, searchLine } from "../line-search.ts";
-import { TallMatrix } from "../tall-matrix.ts";
-import { roundingOf, type Terms } from "../terms.ts";
-import type { Basis } from "./basis.ts";
+// The problem of one target under an elementwise loss.
+import { addScaled, maxAbs, typicalSize } from "../algebra.ts";
+import { isBounded } from "../loss-shape.ts";
+import type { Terms } from "../terms.ts";
+import type { Model } from "./basis/basis.ts";
+import { type LocalDerivatives, Problem, type Setting } from "./problem.ts";
 
-/** A change of the coordinates, and the change of each output that it makes. */
-export interface Direction {
-  readonly change: Float64Array;
-  readonly moves: Float64Array;
-}
+/** Moves below this share of the largest are taken for 0, when asking whether a direction has an end. */
+export const SLIGHT_MOVE = 1e-6;
 
-/** The derivatives at a point, for one width of smoothing. */
-export interface LocalDerivatives {
-  readonly slopes: Float64Array;
-  readonly curvatures: Float64Array;
-  readonly gradient: Float64Array;
-  /** How long the gradient would be if no slopes cancelled. */
-  readonly pull: number;
-}
+/** Terms of the outputs of one linear model, whose targets have had `shift` taken away. */
+export class LinearProblem extends Problem<Terms> {
+  readonly hasBarrier: boolean;
+  readonly isSmooth: boolean;
+  readonly #shift: number;
+  #unit: number | undefined;
 
-interface Advance {
-  readonly wolfeCurvature?: number;
-  readonly firstStep?: number;
-  readonly slopes?: Float64Array;
-}
-
-/** Terms of the outputs of a linear model, plus l2/2·‖coefficients‖². */
-export class LinearProblem {
-  readonly basis: Basis;
-  readonly terms: Terms;
-  readonly l2: number;
-  readonly outputs: Float64Array;
-  /** The size below which an output is small. */
-  readonly unit: number;
-  /** The size of the loss where all outputs are 0. */
-  readonly startingLoss: number;
-  #point: Float64Array;
-  readonly #moves: Float64Array;
-  /** The Hessian of the penalty. */
-  readonly #penalty: TallMatrix;
-
-  constructor(basis: Basis, terms: Terms, l2: number) {
-    const { count, width } = basis.rows;
-    this.basis = basis;
-    this.terms = terms;
-    this.l2 = l2;
-    this.outputs = new Float64Array(count);
-    this.unit = outputUnit(terms);
-    this.startingLoss = Math.abs(terms.value(this.outputs));
-    this.#point = new Float64Array(width);
-    this.#moves = new Float64Array(count);
-    const products = l2 > 0 ? basis.coefficients.flatMap((a) => basis.coefficients.map((b) => l2 * dot(a, b))) : [];
-    this.#penalty = new TallMatrix(new Float64Array(width * width), width, width);
-    this.#penalty.data.set(products);
+  constructor(setting: Setting, terms: Terms, shift = 0) {
+    super(setting, terms, 1);
+    this.hasBarrier = isBounded(terms.loss);
+    this.isSmooth = terms.loss.traits.convex && terms.loss.traits.differentiable && !this.hasBarrier;
+    this.#shift = shift;
   }
 
-  /** The coordinates. Their length is the root mean square of the outputs. */
-  get point(): Float64Array {
-    return this.#point;
+  /** A loss with a link, such as Poisson's, has large targets for outputs that are not. */
+  get unit(): number {
+    const { loss, targets } = this.terms;
+    this.#unit ??= typicalSize(targets) ?? 1;
+    if (loss.kind === "margin") return 1 / this.#unit;
+    return loss.kind === "distance" ? this.#unit : Math.min(1, this.#unit);
   }
 
-  set point(point: Float64Array) {
-    this.#point = point;
-    this.basis.rows.times(point, this.outputs);
+  get mayRunAway(): boolean {
+    const { loss, targets } = this.terms;
+    if (loss.kind === "distance" || this.hasBarrier) return false;
+    // A penalty holds back everything but the intercept, which two classes hold back.
+    const isOneClass = (): boolean => targets.every((target) => Math.sign(target) === Math.sign(targets[0]));
+    return !this.isPenalised || (this.basis.hasIntercept && isOneClass());
   }
 
-  /** The size of the outputs, which sets how finely they can be told apart. */
-  get size(): number {
-    return Math.max(this.unit, norm(this.point));
+  override models(): Model[] {
+    return super.models().map(({ coef, intercept }) => ({ coef, intercept: intercept + this.#shift }));
   }
 
-  /** The objective, unsmoothed. */
-  value(): number {
-    return this.terms.value(this.outputs) + dot(this.point, this.#penalty.times(this.point)) / 2;
+  isEndless(moves: Float64Array, step: number): boolean {
+    const { terms, outputs } = this;
+    const reach = maxAbs(moves);
+    const clear = moves.map((move) => (Math.abs(move) > SLIGHT_MOVE * reach ? move : 0));
+    if (!(terms.along(outputs, clear, step).slope < 0)) return false;
+    const { slopes } = terms.derivatives(addScaled(outputs.slice(), (1e12 * (1 + maxAbs(outputs))) / reach, clear));
+    return clear.every((move, i) => move === 0 || move * slopes[i] <= 0);
   }
 
-  /** The coordinates whose outputs are closest to the given ones. */
-  project(outputs: Float64Array): Float64Array {
-    return (cholesky(this.basis.gram) as Solve)(this.basis.rows.combine(outputs));
+  outputsWithout(leverages: Float64Array, { slopes, curvatures }: LocalDerivatives): Float64Array {
+    return this.outputs.map((output, i) => output + (leverages[i] * slopes[i]) / (1 - leverages[i] * curvatures[i]));
   }
 
-  /** The direction of a change. It is valid until the next one is made. */
-  direction(change: Float64Array): Direction {
-    return { change, moves: this.basis.rows.times(change, this.#moves) };
+  protected lossHessian(curvatures: Float64Array, coordinates?: Int32Array): Float64Array {
+    return this.gramWith(curvatures, coordinates);
   }
-
-  /** The derivatives at the current point. */
-  local(width: number): LocalDerivatives {
-    const { slopes, curvatures } = this.terms.derivatives(this.outputs, width);
-    const gradient = addScaled(this.basis.rows.combine(slopes), 1, this.#penalty.times(this.point));
-    return { slopes, curvatures, gradient, pull: norm(slopes) * Math.sqrt(slopes.length) };
-  }
-
-  /**
-   * Newton's direction, with the Hessian's diagonal raised by the share `damping` of its mean, or by as much more as
-   * makes it positive definite. Where nothing is curved it is the steepest direction. Undefined if it is not finite.
-   */
-  newton({ curvatures, gradient }: LocalDerivatives, damping: number): Direction | undefined {
-    const { rows, gram } = this.basis;
-    // Most rows often share one curvature: all in least squares, the inliers for Huber, all but a few at a kink.
-    const common = majority(curvatures);
-    const hessian = addScaled(rows.weightedGram(curvatures, common), common, gram);
-    const size = maxAbs(hessian) || (1e4 * norm(gradient)) / this.size;
-    addScaled(hessian, 1, this.#penalty.data);
-    for (let shift = damping * size; shift > 0 && shift < Infinity; shift *= 10) {
-      const solve = cholesky(hessian, shift);
-      if (solve) return this.direction(rescale(solve(gradient), -1));
-    }
-    return undefined;
-  }
-
-  /** The objective along a direction. When smoothed it has only a slope. */
-  probe({ change, moves }: Direction, step: number, width: number): Probe {
-    const { value, slope } = this.terms.along(this.outputs, moves, step, width);
-    const point = addScaled(this.point.slice(), step, change);
-    const push = this.#penalty.times(point);
-    return { step, value: width > 0 ? 0 : value + dot(point, push) / 2, slope: slope + dot(change, push) };
-  }
-
-  /** Moves along a direction until the slope has shrunk to the share `wolfeCurvature`. Given the slopes, it trusts values too. */
-  advance(direction: Direction, width: number, { wolfeCurvature = 0.1, firstStep = 1, slopes }: Advance = {}): Landing {
-    const probe = (step: number): Probe => this.probe(direction, step, width);
-    const origin = probe(0);
-    if (!(origin.slope < 0)) return origin;
-    const noise = width === 0 && slopes ? roundingOf(origin.value, this.outputs, slopes) : Infinity;
-    const landing = searchLine(probe, origin, firstStep, wolfeCurvature, noise);
-    if (landing.step > 0) this.point = addScaled(this.point.slice(), landing.step, direction.change);
-    return landing;
-  }
-}
-
-/** A loss with a link, such as Poisson's, has large targets for outputs that are not. */
-function outputUnit({ loss, targets }: Terms): number {
-  const size = typicalSize(targets) ?? 1;
-  if (loss.kind === "margin") return 1 / size;
-  return loss.kind === "distance" ? size : Math.min(1, size);
-}
-
-/** The value that more than half of the entries have, or else 0. */
-function majority(values: Float64Array): number {
-  let [leader, lead, votes] = [0, 0, 0];
-  for (let i = 0; i < values.length; i++) {
-    if (lead === 0) leader = values[i];
-    lead += values[i] === leader ? 1 : -1;
-  }
-  for (let i = 0; i < values.length; i++) if (values[i] === leader) votes++;
-  return 2 * votes > values.length ? leader : 0;
 }

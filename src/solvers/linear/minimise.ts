@@ -7,8 +7,9 @@ import { addScaled, dot, maxAbs, rescale, typicalSize } from "../algebra.ts";
 import { isBounded, isConvex, neutralOutput } from "../loss-shape.ts";
 import { CONVERGED, FLAT, SEPARABLE, type Verdict } from "../solution.ts";
 import { Terms } from "../terms.ts";
+import { Box } from "./box.ts";
 import { LinearProblem } from "./linear-problem.ts";
-import { dampedNewton, isEndless, NOT_FINITE, type Search, STALLED } from "./newton.ts";
+import { dampedNewton, NOT_FINITE, type Search, STALLED } from "./newton.ts";
 
 /** The minimum at one width of smoothing. */
 interface PathPoint {
@@ -31,14 +32,12 @@ const NEAR_THE_END = 2e4;
 /** A share of the residuals: smoothing this narrow keeps the minima of a loss apart, and is enough for a start. */
 const SLIGHT = 1e-2;
 
-/** Moves a problem to its minimum. With `rough`, a point near it will do. */
-export function* minimise(problem: LinearProblem, rough = false): Search<Verdict> {
+/** Moves a problem to its minimum. With `isNear` it starts where it is, and with `rough` a point near the minimum will do. */
+export function* minimise(problem: LinearProblem, { isNear = false, rough = false }): Search<Verdict> {
   const { loss, targets } = problem.terms;
   if (problem.point.length === 0) return CONVERGED;
   const convex = isConvex(loss, targets[0]);
-  if (loss.kind === "general") startAtConstant(problem);
-  else if (!convex) yield* startRobustly(problem);
-  else if (loss.kind === "distance") problem.point = problem.project(targets);
+  if (!isNear) yield* start(problem, convex);
   if (!Number.isFinite(problem.value())) {
     if (!isBounded(loss)) return NOT_FINITE;
     throw new RangeError(`fitLinear: found no start with every output in the domain of ${loss}. Allow an intercept.`);
@@ -51,14 +50,25 @@ export function* minimise(problem: LinearProblem, rough = false): Search<Verdict
   const narrowest = (): number => Math.max(NARROWEST * problem.size, rough ? SLIGHT * spread(problem) : 0);
   if (!convex) return yield* followPath(problem, SLIGHT * spread(problem), narrowest);
   // A penalty may pull the outputs all the way to 0, however well they fit now.
-  return yield* followPath(problem, Math.max(spread(problem), (problem.l2 > 0 ? 1 : 1e-7) * problem.size), narrowest);
+  return yield* followPath(
+    problem,
+    Math.max(spread(problem), (problem.isPenalised ? 1 : 1e-7) * problem.size),
+    narrowest,
+  );
+}
+
+function* start(problem: LinearProblem, isConvex: boolean): Search<void> {
+  const [{ loss, targets }, { rows, solve }] = [problem.terms, problem.basis];
+  if (loss.kind === "general") startAtConstant(problem);
+  else if (!isConvex) yield* startRobustly(problem);
+  else if (loss.kind === "distance" && solve) problem.point = solve(rows.combine(targets));
 }
 
 /** The best constant output, which a loss with a link, such as Poisson's, would take many steps to reach. */
 function startAtConstant(problem: LinearProblem): void {
-  const { loss, targets } = problem.terms;
-  const ones = problem.project(new Float64Array(targets.length).fill(1));
-  problem.point = rescale(ones.slice(), neutralOutput(loss));
+  const { loss } = problem.terms;
+  const ones = problem.ones();
+  problem.point = addScaled(problem.point.slice(), neutralOutput(loss), ones);
   if (isBounded(loss)) return;
   const { gradient, slopes } = problem.local(0);
   problem.advance(problem.direction(rescale(ones, -Math.sign(dot(gradient, ones)))), 0, {
@@ -69,12 +79,14 @@ function startAtConstant(problem: LinearProblem): void {
 
 /** A convex fit that outliers cannot drag far. */
 function* startRobustly(problem: LinearProblem): Search<void> {
-  const { loss, targets, weights } = problem.terms;
+  const { loss, targets, weight } = problem.terms;
   const byResidual = loss.kind === "distance";
-  const terms = new Terms(byResidual ? L1DistLoss() : LogitMarginLoss(), targets, weights);
-  // An l2 that suits one loss of the residual may swamp another.
-  const convex = new LinearProblem(problem.basis, terms, byResidual ? 0 : problem.l2);
-  for (const _ of minimise(convex, true)) {
+  const terms = new Terms(byResidual ? L1DistLoss() : LogitMarginLoss(), targets, weight);
+  // A penalty that suits one loss of the residual may swamp another.
+  const { basis, offsets, box } = problem;
+  const bounds = box && new Box(new Float64Array(box.l1.length), box.lower, box.upper);
+  const convex = new LinearProblem(byResidual ? { basis, offsets, l2: 0, box: bounds } : problem, terms);
+  for (const _ of minimise(convex, { rough: true })) {
     problem.point = convex.point;
     yield;
   }
@@ -85,8 +97,9 @@ function* startRobustly(problem: LinearProblem): Search<void> {
 function judgeFlatSpot(problem: LinearProblem): Verdict {
   const { pull, curvatures } = problem.local(0);
   if (pull === 0 && maxAbs(curvatures) === 0 && problem.value() !== 0) return FLAT;
-  const canGrow = problem.l2 === 0 && problem.terms.loss.kind === "margin";
-  return canGrow && isEndless(problem, problem.outputs, 0.1) ? SEPARABLE : CONVERGED;
+  const { point, box, isPenalised, terms } = problem;
+  const canGrow = !isPenalised && terms.loss.kind === "margin" && (box?.room(point, point) ?? Infinity) === Infinity;
+  return canGrow && problem.isEndless(problem.movesOf(point), 0.1) ? SEPARABLE : CONVERGED;
 }
 
 /** Follows the minimum from a wide smoothing down to the narrowest, and from there on to none. */
@@ -108,8 +121,12 @@ function* followPath(problem: LinearProblem, widest: number, narrowest: () => nu
     width = Math.max(width * shrink, narrowest());
     problem.advance(problem.direction(extrapolate(path, width)), width);
   }
+  const end = addScaled(extrapolate(path, 0), 1, path[0].point);
   moveIfBetter(problem, start);
-  moveIfBetter(problem, addScaled(extrapolate(path, 0), 1, path[0].point));
+  moveIfBetter(problem, problem.box?.settle(path[0].point, end) ?? end);
+  // Where the minimum is degenerate, a coordinate comes to its corner only as the width comes to 0.
+  if (problem.box)
+    moveIfBetter(problem, problem.box.settle(problem.point, problem.point, NARROWEST * problem.size), NARROWEST);
   return CONVERGED;
 }
 
@@ -122,10 +139,10 @@ function extrapolate([last, before]: readonly PathPoint[], width: number): Float
   return rescale(addScaled(last.point.slice(), -1, before.point), (last.width - width) / (before.width - last.width));
 }
 
-function moveIfBetter(problem: LinearProblem, point: Float64Array): void {
+function moveIfBetter(problem: LinearProblem, point: Float64Array, tolerance = 1e-15): void {
   const [before, value] = [problem.point, problem.value()];
   problem.point = point;
-  if (!(problem.value() <= value + 1e-15 * Math.abs(value))) problem.point = before;
+  if (!(problem.value() <= value + tolerance * Math.abs(value))) problem.point = before;
 }
 
 /** How far the outputs may be from the features of the loss, such as its kinks. */
