@@ -1,5 +1,19 @@
 // What the op table cannot hold: sizes that reach the blocked kernels, bad input, and repeated values.
-import { eye, grad, gradcheck, hvp, jvp, manualSeed, randn, stack, type Tensor, tensor, vmap, zeros } from "ndgrad";
+import {
+  eye,
+  grad,
+  gradcheck,
+  hvp,
+  jvp,
+  manualSeed,
+  randn,
+  scan,
+  stack,
+  type Tensor,
+  tensor,
+  vmap,
+  zeros,
+} from "ndgrad";
 import { cholesky, eigh, inv, lstsq, qr, slogdet, solve, solveTriangular, svd } from "ndgrad/linalg";
 import { beforeEach, describe, expect, test } from "vitest";
 import { DTYPES, expectClose, MODES } from "../support.ts";
@@ -74,6 +88,15 @@ describe.each(MODES)("%s", (_, run) => {
     const [k, direction] = [0, 1].map(() => positiveDefinite(randn([50, 50])));
     const curvature = run((a) => hvp((x) => logDetOf(cholesky(x)))(a, direction))(k);
     expectClose(curvature, inv(k).matmul(direction).matmul(inv(k)).neg(), 0, 1e-12);
+  });
+
+  test.each([3, 40])("factorisations of order %d in the body of scan are those of a plain loop", (n) => {
+    const [start, xs] = [positiveDefinite(randn([n, n])), randn([3, n, n])];
+    const update = (p, x) => inv(cholesky(p).matmul(positiveDefinite(x)).matmul(cholesky(p).transpose())).add(eye(n));
+    const looped = grad((p) => xs.unbind().reduce(update, p).sum());
+    const scanned = run(grad((p) => scan((carry, x) => [update(carry, x), x.sum()], p, xs)[0].sum()));
+    expectClose(scanned(start), looped(start), 0, 1e-12);
+    expect(() => scanned(start.neg())).toThrow("not positive definite: pivot 0");
   });
 
   test("vmap shares either side of a system", () => {
