@@ -48,6 +48,15 @@ def gaussian_nll(mean, log_variance, target, options={}):
     return aggregate(-density - (0 if options.get("full") else math.log(2 * math.pi) / 2), options)
 
 
+def multivariate_gaussian_nll(mean, scale, target, options={}):
+    density = torch.distributions.MultivariateNormal(mean, scale_tril=scale.tril()).log_prob(target)
+    return aggregate(-density - (0 if options.get("full") else mean.shape[-1] * math.log(2 * math.pi) / 2), options)
+
+
+def scale_tril(*shape):
+    return Drawn(*shape, lo=-1, hi=1, via=lambda x: x.tril() + 2 * torch.eye(shape[-1]))
+
+
 LABELS = Fixed(Given([2, 0]))
 PROBABILITIES = Drawn(2, 3, via=lambda x: x.softmax(1))
 CLASS_WEIGHTS = Fixed(Given([0.5, 0, 3]))
@@ -81,5 +90,12 @@ OPS = [
         (Drawn(3), Drawn(3), Drawn(3)),
         (Drawn(), Drawn(), Drawn(), {"full": True}),
         (Drawn(2, 2), Drawn(2), Drawn(2, 2), {"broadcast": True, **weighted_mean(2)}),
+    ]),
+    Op("multivariateGaussianNll", multivariate_gaussian_nll, [
+        (Drawn(4, 3), scale_tril(3, 3), Drawn(4, 3)),
+        (Drawn(2), scale_tril(2, 2), Drawn(2), {"full": True}),
+        (Drawn(3, 1), scale_tril(1, 1), Drawn(3, 1), {"reduce": "sum"}),
+        (Drawn(3, 2), scale_tril(3, 2, 2), Drawn(3, 2), {"full": True, **weighted_mean(3)}),
+        (Drawn(2, 3, 2), scale_tril(3, 2, 2), Drawn(2), {"broadcast": True, **weighted_mean(2)}),
     ]),
 ]

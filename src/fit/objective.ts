@@ -3,7 +3,7 @@ import { IDENTITY } from "../kernels/scalar/formula.ts";
 import { Aggregation, type LossOptions, ON_USE, type WatchedOptions } from "../losses/aggregate.ts";
 import * as classLosses from "../losses/catalogue/classes.ts";
 import { parseLoss } from "../losses/catalogue/parse.ts";
-import { gaussianNll } from "../losses/index.ts";
+import { gaussianNll, multivariateGaussianNll } from "../losses/index.ts";
 import { isLoss } from "../losses/loss.ts";
 import { checkSlope } from "../solvers/loss-shape.ts";
 import { show } from "../support/errors.ts";
@@ -29,9 +29,9 @@ export function objectiveOf(given: FitLoss | string): Objective<Trainable> {
       `fit: loss is ${show(loss)}. Pass one such as HuberLoss(1) or softmaxCrossEntropy, or its text.`,
     );
   }
-  if ((loss as unknown) === gaussianNll) {
+  if (([gaussianNll, multivariateGaussianNll] as unknown[]).includes(loss)) {
     throw new TypeError(
-      "fit: gaussianNll needs a mean and a log variance. Split the output in an objective, and call it there.",
+      `fit: ${loss.name} needs a mean and ${(loss as unknown) === gaussianNll ? "a log variance" : "a scale"}. Split the output in an objective, and call it there.`,
     );
   }
   if (isLoss(loss)) checkSlope("fit", loss, loss.domain.typicalTargets);

@@ -1,7 +1,7 @@
 export type { LossOptions } from "./aggregate.ts";
 export * from "./catalogue/classes.ts";
 export * from "./catalogue/distance.ts";
-export { type GaussianOptions, gaussianNll } from "./catalogue/gaussian.ts";
+export { type GaussianOptions, gaussianNll, multivariateGaussianNll } from "./catalogue/gaussian.ts";
 export * from "./catalogue/general.ts";
 export { type LossInfo, listLosses } from "./catalogue/list.ts";
 export * from "./catalogue/margin.ts";

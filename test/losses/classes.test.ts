@@ -5,6 +5,7 @@ import {
   grad,
   Linear,
   multiclassHinge,
+  multivariateGaussianNll,
   parseLoss,
   softmaxCrossEntropy,
   tensor,
@@ -42,6 +43,56 @@ describe.each(MODES)("%s", (_, run) => {
     const total = (inputs) => gaussianNll(...inputs, { reduce: "sum" });
     const both = run((inputs) => [gaussianNll(...inputs, { full: true }), grad(total)(inputs)]);
     expectClose(both(gaussian.inputs.map((data) => tensor(data))), [gaussian.values, gaussian.gradients]);
+  });
+
+  test("multivariateGaussianNll leaves out a row of weight 0, whatever it holds", () => {
+    const nan = Number.NaN;
+    const mean = run(valueAndGrad(([m, l]) => multivariateGaussianNll(m, l, 0, { weights: [3, 0], reduce: "mean" })));
+    const [means, scale] = [
+      tensor([
+        [2, 0],
+        [nan, Infinity],
+      ]),
+      [
+        [2, 0],
+        [0, 1],
+      ],
+    ];
+    const expected = [0.5 + Math.LN2, 0.5, 0, 0, 0, 0, 0, 0, 1];
+    expectClose(mean([means, tensor(scale)]).flat(), expected);
+    expectClose(
+      mean([
+        means,
+        tensor([
+          scale,
+          [
+            [0, 5],
+            [nan, -1],
+          ],
+        ]),
+      ]).flat(),
+      [...expected, 0, 0, 0, 0],
+    );
+    expectClose(
+      run(multivariateGaussianNll)(
+        tensor([
+          [2, 0],
+          [nan, 1],
+        ]),
+        tensor(scale),
+        0,
+      ),
+      [expected[0], nan],
+    );
+    expect(() =>
+      mean([
+        means,
+        tensor([
+          [1, 0],
+          [0, -2],
+        ]),
+      ]),
+    ).toThrow(/diagonal of scaleTril at position 1 is -2/);
   });
 
   test("cosineDistance keeps small angles, any length, and zero vectors", () => {
@@ -113,5 +164,21 @@ test.each([
   [() => softmaxCrossEntropy([[1, 2]], [0], { classWeights: [1] }), /one per class, shape \[2\]/],
   [() => softmaxCrossEntropy([[1, 2]], [0], { classWeights: [1, -1] }), /class weight at position 1 is -1/],
   [() => multiclassHinge([[1, 2]], [0], { ignoreIndex: 0 }), /ignoreIndex/],
+  [() => multivariateGaussianNll(1, 1, 1), /needs a last axis with the variables/],
+  [() => multivariateGaussianNll([[1, 2]], [1, 1], 0), /of shape \[2, 2\], or one per row, shape \[1, 2, 2\]/],
+  [() => multivariateGaussianNll([[1], [2]], [[[1]]], 0), /scaleTril has shape \[1, 1, 1\]/],
+  [() => multivariateGaussianNll([[1], [2]], [[1]], [1, 2]), /mean has shape \[2, 1\] but target has shape \[2\]/],
+  [
+    () =>
+      multivariateGaussianNll(
+        [1, 2],
+        [
+          [1, 3],
+          [0, 1],
+        ],
+        0,
+      ),
+    /at position \[0, 1\] is 3, but must be 0 above/,
+  ],
   [() => gaussianNll([1, 2], [[0], [0]], [1, 2]), /mean has shape \[2\] but logVariance has shape \[2, 1\]/],
 ])("bad input %#", (act, message) => expect(act).toThrow(message));

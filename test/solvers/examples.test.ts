@@ -28,3 +28,9 @@ test("the curve fit sees through the spikes", async () => {
   const [, ...found] = (await outputOf("curve-fit")).match(/Cauchy +(\S+) +(\S+) +(\S+) +Converged/);
   expectClose(found.map(Number), [5, 0.008, 1200], 0.02);
 });
+
+test("the learnt covariance finds the rows that are odd only jointly", async () => {
+  const found = [...(await outputOf("joint-outliers")).matchAll(/^row (\d+).* beyond (\S+)/gm)].slice(0, 3);
+  expect(found.map(([, row]) => Number(row)).sort((a, b) => a - b)).toEqual([40, 333, 712]);
+  for (const [, , deviations] of found) expect(Number(deviations)).toBeLessThan(1.5);
+});
