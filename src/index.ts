@@ -24,9 +24,9 @@ export {
   type TensorOptions,
   tensor,
 } from "./tensor/convert.ts";
-export { arange, eye, full, linspace, oneHot, ones, zeros } from "./tensor/create.ts";
+export { arange, eye, full, linspace, oneHot, ones, onesLike, zeros, zerosLike } from "./tensor/create.ts";
 export { where } from "./tensor/ops/elementwise.ts";
 export { concat, stack } from "./tensor/ops/indexing.ts";
 export type { ReduceOptions } from "./tensor/ops/reduce.ts";
-export { manualSeed, Random, rand, randn, withRandom } from "./tensor/random.ts";
+export { manualSeed, Random, rand, randLike, randn, randnLike, withRandom } from "./tensor/random.ts";
 export { Tensor } from "./tensor/tensor.ts";

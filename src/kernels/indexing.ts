@@ -1,14 +1,26 @@
 // Operations that move elements rather than compute them.
 import ops from "ndarray-ops";
 import { copy, elementsOf, toNdarray } from "./copy.ts";
-import type { DType } from "./dtype.ts";
-import { collapse, dense, type Layout, type Shape, sizeOf, viewOf } from "./layout.ts";
+import type { DType, FloatArray } from "./dtype.ts";
+import { broadcast, collapse, dense, type Layout, type Shape, sizeOf, viewOf, walk } from "./layout.ts";
 import { mapCall } from "./map/lower.ts";
 import type { Operation } from "./operation.ts";
 import { Formula, IDENTITY } from "./scalar/formula.ts";
 
 /** What an input does to those before it where their places overlap. */
 export type Placement = "write" | "add";
+
+/** An input, of which only the type matters. */
+interface Typed {
+  readonly dtype: DType;
+}
+
+interface IndexedLoop {
+  readonly gathers: boolean;
+  readonly layouts: readonly Layout[];
+  readonly length: number;
+  readonly step: number;
+}
 
 const ZERO = new Formula(0, () => 0);
 const SUM = new Formula(2, (a, b) => a.add(b));
@@ -19,7 +31,7 @@ export function place(
   dtype: DType,
   shape: Shape,
   places: readonly Layout[],
-  parts: readonly { readonly dtype: DType }[],
+  parts: readonly Typed[],
   mode: Placement = "write",
 ): Operation {
   const adds = (i: number): boolean => mode === "add" && i > 0;
@@ -54,35 +66,65 @@ export function place(
 }
 
 /**
- * From inputs (x, indices): `gather` takes the slices of x at those indices along an axis, and `scatter` adds the
- * slices of x into zeros at them. Indices out of range are skipped; reporting them is the caller's job. Any axes of
- * the indices before their last are the leading axes of x, each place of which then has a list of its own.
+ * From inputs (x, index): `gather` takes the elements of x at those indices along an axis, and `scatter` adds the
+ * elements of x into zeros at them. The index is broadcast along the other axes, so it may stand for whole slices.
+ * Indices out of range are skipped; reporting them is the caller's job.
  */
-export function moveSlices(direction: "gather" | "scatter", dtype: DType, shape: Shape, axis: number): Operation {
-  const [outer, inner] = [sizeOf(shape.slice(0, axis)), sizeOf(shape.slice(axis + 1))];
+export function moveElements(
+  name: string,
+  direction: "gather" | "scatter",
+  [{ dtype }]: readonly Typed[],
+  shape: Shape,
+  axis: number,
+): Operation {
+  const gathers = direction === "gather";
+  /** One loop over the listed elements, their indices, and the table's elements at index 0. */
+  const loopOf = ([x, index]: readonly Layout[], output: Layout): IndexedLoop => {
+    const [listed, table] = gathers ? [output, x] : [x, output];
+    const first = { shape: listed.shape, stride: table.stride.with(axis, 0), offset: table.offset };
+    const layouts = collapse([listed, broadcast(index, listed.shape), first], 2);
+    return { gathers, layouts, length: table.shape[axis], step: table.stride[axis] };
+  };
   return {
-    name: "indexSelect",
+    name,
     dtype,
     shapes: [shape],
-    run([x, indexView], [output]) {
-      const [source, indices] = [elementsOf(x), elementsOf(indexView)];
-      const length = direction === "gather" ? x.shape[axis] : shape[axis];
-      const count = indexView.shape[indexView.shape.length - 1];
-      const blocksPerList = outer / sizeOf(indexView.shape.slice(0, -1));
-      if (direction === "scatter") output.fill(0);
-      for (let block = 0; block < outer; block++) {
-        const list = Math.floor(block / blocksPerList) * count;
-        for (let i = 0; i < count; i++) {
-          const index = indices[list + i];
-          if (!(index >= 0 && index < length)) continue;
-          const listed = (block * count + i) * inner;
-          const indexed = (block * length + (index | 0)) * inner;
-          if (direction === "gather") for (let j = 0; j < inner; j++) output[listed + j] = source[indexed + j];
-          else for (let j = 0; j < inner; j++) output[indexed + j] += source[listed + j];
-        }
-      }
+    run([x, index], [output]) {
+      if (!gathers) output.fill(0);
+      const loop = loopOf([x, index], dense(shape));
+      walk(loop.layouts, loop.layouts[0].shape.length - 2, (offsets) =>
+        moveMatrix(loop, offsets, x.data, index.data, output),
+      );
     },
   };
+}
+
+/** The last two axes of an indexed loop. */
+function moveMatrix(
+  { gathers, layouts, length, step }: IndexedLoop,
+  offsets: readonly number[],
+  x: FloatArray,
+  indices: FloatArray,
+  output: FloatArray,
+): void {
+  const last = layouts[0].shape.length - 1;
+  const [{ shape, stride: listed }, { stride: index }, { stride: table }] = layouts;
+  const [listedStep, indexStep, tableStep] = [listed[last], index[last], table[last]];
+  const columns = shape[last];
+  // A row that shares one index looks it up once.
+  const run = indexStep === 0 ? columns : 1;
+  for (let row = 0; row < shape[last - 1]; row++) {
+    let at = offsets[0] + row * listed[last - 1];
+    const indexRow = offsets[1] + row * index[last - 1];
+    const tableRow = offsets[2] + row * table[last - 1];
+    for (let column = 0; column < columns; column += run, at += listedStep) {
+      const chosen = indices[indexRow + column * indexStep];
+      if (!(chosen >= 0 && chosen < length)) continue;
+      const cell = tableRow + column * tableStep + (chosen | 0) * step;
+      if (gathers) for (let j = 0; j < run; j++) output[at + j * listedStep] = x[cell + j * tableStep];
+      else for (let j = 0; j < run; j++) output[cell + j * tableStep] += x[at + j * listedStep];
+    }
+  }
 }
 
 /** Running sums along an axis, kept in float64. */

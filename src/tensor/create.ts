@@ -3,7 +3,7 @@ import type { DType, FloatArray } from "../kernels/dtype.ts";
 import type { Shape } from "../kernels/layout.ts";
 import { checkArity, checkFlag, checkNumber, checkOptions, RULES } from "../support/errors.ts";
 import { assertIndices } from "./assert.ts";
-import { type CreateOptions, ownType, type TensorLike, toTensor } from "./convert.ts";
+import { type CreateOptions, checkTensor, ownType, type TensorLike, toTensor } from "./convert.ts";
 import { build } from "./execute.ts";
 import { checkDType, checkShape } from "./shapes.ts";
 import type { Tensor } from "./tensor.ts";
@@ -44,6 +44,25 @@ export function zeros(shape: Shape, options: CreateOptions = {}): Tensor {
 export function ones(shape: Shape, options: CreateOptions = {}): Tensor {
   checkArity("ones", arguments, 2, SHAPE_FIX);
   return filled("ones", shape, options, (data) => data.fill(1));
+}
+
+/** The shape of a tensor, and the options with its type where they name none. */
+export function like(op: string, model: Tensor, options: CreateOptions): [Shape, CreateOptions] {
+  checkTensor(op, "the first argument", model);
+  checkOptions(op, options, ["dtype", "requiresGrad"]);
+  return [model.shape, { ...options, dtype: options.dtype ?? model.dtype }];
+}
+
+/** Zeros in the shape and type of a tensor. */
+export function zerosLike(model: Tensor, options: CreateOptions = {}): Tensor {
+  checkArity("zerosLike", arguments, 2);
+  return filled("zerosLike", ...like("zerosLike", model, options));
+}
+
+/** Ones in the shape and type of a tensor. */
+export function onesLike(model: Tensor, options: CreateOptions = {}): Tensor {
+  checkArity("onesLike", arguments, 2);
+  return filled("onesLike", ...like("onesLike", model, options), (data) => data.fill(1));
 }
 
 /** A tensor with the same value everywhere. */

@@ -3,7 +3,7 @@ import type { Shape } from "../kernels/layout.ts";
 import { checkArity, checkFunction, checkNumber, RULES, show } from "../support/errors.ts";
 import { context, TraceError, type Tracer, withInterpreter, withTracer } from "./context.ts";
 import type { CreateOptions } from "./convert.ts";
-import { create, SHAPE_FIX } from "./create.ts";
+import { create, like, SHAPE_FIX } from "./create.ts";
 import { wrap } from "./execute.ts";
 import { bind, type Primitive } from "./primitive.ts";
 import { checkShape } from "./shapes.ts";
@@ -212,4 +212,16 @@ export function rand(shape: Shape, options: CreateOptions = {}): Tensor {
 export function randn(shape: Shape, options: CreateOptions = {}): Tensor {
   checkArity("randn", arguments, 2, SHAPE_FIX);
   return drawn("randn", shape, options, normal);
+}
+
+/** `rand` in the shape and type of a tensor. */
+export function randLike(model: Tensor, options: CreateOptions = {}): Tensor {
+  checkArity("randLike", arguments, 2);
+  return drawn("randLike", ...like("randLike", model, options), uniform);
+}
+
+/** `randn` in the shape and type of a tensor. */
+export function randnLike(model: Tensor, options: CreateOptions = {}): Tensor {
+  checkArity("randnLike", arguments, 2);
+  return drawn("randnLike", ...like("randnLike", model, options), normal);
 }

@@ -30,6 +30,24 @@ export function checkShape(op: string, shape: Shape): Shape {
   );
 }
 
+/** Refuses a shape with fewer axes than an op works on. */
+export function checkRank(op: string, shape: Shape, least: number): Shape {
+  if (shape.length >= least) return shape;
+  throw new RangeError(
+    `${op}: needs ${least} or more axes, but got shape ${showShape(shape)}. Add an axis with unsqueeze().`,
+  );
+}
+
+/** An index along an axis, counted from the start. */
+export function checkIndex(op: string, index: number, shape: Shape, axis: number): number {
+  const size = shape[axis];
+  if (Number.isInteger(index) && index >= -size && index < size) return index < 0 ? index + size : index;
+  const fix = size === 0 ? "That axis is empty." : `Use a whole number from ${-size} to ${size - 1}.`;
+  throw new RangeError(
+    `${op}: index ${show(index)} is out of range for axis ${axis} of shape ${showShape(shape)}. ${fix}`,
+  );
+}
+
 /** An axis of a shape counted from the start. With `extra` 1, the place after the last axis counts too. */
 export function checkAxis(op: string, dim: number, shape: Shape, extra = 0): number {
   const rank = shape.length + extra;

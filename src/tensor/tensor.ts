@@ -10,9 +10,21 @@ import { context, type Tracer } from "./context.ts";
 import { checkTensor, type Nested, type TensorLike, toNested, toTensor } from "./convert.ts";
 import { read, write } from "./execute.ts";
 import { elementwise } from "./ops/elementwise.ts";
-import { cast, cumsum, indexSelect } from "./ops/indexing.ts";
+import { cast, cumsum, elementAt, gather, indexSelect, scatterAdd } from "./ops/indexing.ts";
 import { constant, map } from "./ops/map.ts";
 import { matmul } from "./ops/matmul.ts";
+import {
+  diagEmbed,
+  flatten,
+  flipAxes,
+  type PerAxis,
+  pad,
+  roll,
+  split,
+  tile,
+  triangle,
+  type Widths,
+} from "./ops/rearrange.ts";
 import { type Dims, logSoftmax, type ReduceOptions, reduce, softmax } from "./ops/reduce.ts";
 import * as views from "./ops/views.ts";
 import { print } from "./print.ts";
@@ -80,6 +92,11 @@ export class Tensor extends Arithmetic<Tensor> {
   /** The number of elements. */
   get size(): number {
     return sizeOf(this.shape);
+  }
+
+  /** The number of axes. */
+  get ndim(): number {
+    return this.shape.length;
   }
 
   /** Whether the tape follows it. It can be set on a tensor that no recorded op made. */
@@ -151,6 +168,11 @@ export class Tensor extends Arithmetic<Tensor> {
     }
     const { data, offset } = read("item", this);
     return data[offset];
+  }
+
+  /** The element at an index, with one number for each axis. Negative ones count from the end. */
+  get(...index: number[]): number {
+    return elementAt(this, index);
   }
 
   /** The elements as nested arrays; a number for rank 0. */
@@ -255,6 +277,14 @@ export class Tensor extends Arithmetic<Tensor> {
   transpose(a?: number, b?: number): Tensor {
     return views.transpose(this, a ?? -2, b ?? -1);
   }
+  /** A view with the axes in reverse order: the transpose of a matrix. */
+  get T(): Tensor {
+    return views.permute(this, [...this.shape.keys()].reverse());
+  }
+  /** With the axes from `start` to `end`, both included, made into one: all of them by default. */
+  flatten(start?: number, end?: number): Tensor {
+    return flatten(this, start ?? 0, end ?? -1);
+  }
   /** A view with the axes in the given order. */
   permute(dims: readonly number[]): Tensor {
     return views.permute(this, dims);
@@ -288,6 +318,50 @@ export class Tensor extends Arithmetic<Tensor> {
   /** The slices at the given indices along an axis. */
   indexSelect(dim: number, indices: TensorLike): Tensor {
     return indexSelect("indexSelect", this, dim, indices);
+  }
+  /** The elements that an index with as many axes picks along one: `this[index[i][j]][j]` for axis 0. */
+  gather(dim: number, index: TensorLike): Tensor {
+    return gather(this, dim, index);
+  }
+  /** A copy with each element of `source` added where `gather` would read it. */
+  scatterAdd(dim: number, index: TensorLike, source: TensorLike): Tensor {
+    return scatterAdd(this, dim, index, source);
+  }
+  /** Views of consecutive parts along an axis, the first by default: of one size but for the last, or of those listed. */
+  split(size: number | readonly number[], dim?: number): Tensor[] {
+    return split(this, size, dim ?? 0);
+  }
+  /** A view in reverse order along the given axes. */
+  flip(dims: PerAxis): Tensor {
+    return flipAxes(this, dims);
+  }
+  /** Moved along an axis, or in row-major order. What leaves at one end comes back at the other. */
+  roll(shift: PerAxis, dim?: PerAxis): Tensor {
+    return roll(this, shift, dim);
+  }
+  /** Repeated along each axis. The counts and the axes are matched from the end. */
+  tile(repeats: PerAxis): Tensor {
+    return tile(this, repeats);
+  }
+  /** With a border of one value, 0 by default, and one `[before, after]` for each axis. */
+  pad(widths: Widths, value?: number): Tensor {
+    return pad(this, widths, value ?? 0);
+  }
+  /** Each matrix with zeros above its diagonal, or above the one `k` places to the right. */
+  tril(k?: number): Tensor {
+    return triangle("tril", this, k ?? 0);
+  }
+  /** Each matrix with zeros below its diagonal, or below the one `k` places to the right. */
+  triu(k?: number): Tensor {
+    return triangle("triu", this, k ?? 0);
+  }
+  /** A view of the diagonal of each matrix in the last two axes. */
+  diagonal(): Tensor {
+    return views.diagonal(this);
+  }
+  /** Square matrices of zeros with the last axis on their diagonals. */
+  diagEmbed(): Tensor {
+    return diagEmbed(this);
   }
   /** The elements in aligned rows, with the shape and type. */
   override toString(): string {

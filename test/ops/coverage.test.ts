@@ -21,12 +21,12 @@ const NOT_OPS = [
     "backward",
     "assign",
   ],
-  ...["item", "toArray", "toTypedArray", "toNdarray", "toString", "toJSON"],
+  ...["item", "get", "ndim", "toArray", "toTypedArray", "toNdarray", "toString", "toJSON"],
 ];
 
 /** Exports that have no values to compare: random draws, settings, and what makes or describes a loss. */
 const WITHOUT_VALUES = [
-  ...["rand", "randn", "manualSeed", "withRandom", "noGrad", "fromNdarray"],
+  ...["rand", "randn", "randLike", "randnLike", "manualSeed", "withRandom", "noGrad", "fromNdarray"],
   ...["defineLoss", "formulaLoss", "parseLoss", "isLoss", "listLosses"],
 ];
 

@@ -1,16 +1,16 @@
 // Ops that move elements about, each beside its rules.
 import type { DType } from "../../kernels/dtype.ts";
-import { moveSlices, place, runningSums } from "../../kernels/indexing.ts";
+import { moveElements, place, runningSums } from "../../kernels/indexing.ts";
 import { dense, type Shape, sameShape } from "../../kernels/layout.ts";
 import { checkArity, show } from "../../support/errors.ts";
 import { assertIndices } from "../assert.ts";
 import { checkTensor, type TensorLike, toTensor } from "../convert.ts";
-import { execute } from "../execute.ts";
+import { execute, read } from "../execute.ts";
 import { bind, type Piece, type Primitive } from "../primitive.ts";
-import { checkAxis, checkDType, showShape } from "../shapes.ts";
+import { checkAxis, checkDType, checkIndex, showShape } from "../shapes.ts";
 import type { Tensor } from "../tensor.ts";
 import { resultType } from "./map.ts";
-import { embed, flip } from "./views.ts";
+import { embed, flip, moveAxis } from "./views.ts";
 
 /** In another type. */
 export function cast(x: Tensor, dtype: DType): Tensor {
@@ -75,67 +75,108 @@ export function indexSelect(op: string, x: Tensor, dim: number, list: TensorLike
   }
   const indices = given.reshape([given.size]);
   assertIndices(op, "index", indices, x.shape[axis]);
-  return gatherSlices(op, x, indices, axis);
+  return take(op, x, indices.reshape(x.shape.map((_, each) => (each === axis ? indices.size : 1))), axis);
 }
 
-// Both take indices of shape [...leading axes of x, count], so a batch of indices is only one more leading axis.
+/** Checks an index with the axes of x. It may be shorter than x on each of them, and on `axis` longer too. */
+function checkedIndex(op: string, x: Tensor, axis: number, given: TensorLike): Tensor {
+  const index = toTensor(op, given).detach();
+  if (index.ndim !== x.ndim || index.shape.some((length, each) => each !== axis && length > x.shape[each])) {
+    throw new RangeError(
+      `${op}: an index of shape ${showShape(index.shape)} does not fit shape ${showShape(x.shape)}. It needs as many ` +
+        `axes, and may be longer only on axis ${axis}. Add an axis with unsqueeze(), or take whole slices with indexSelect().`,
+    );
+  }
+  assertIndices(op, "index", index, x.shape[axis]);
+  return index;
+}
 
-function gatherSlices(name: string, x: Tensor, indices: Tensor, axis: number): Tensor {
-  const length = x.shape[axis];
-  const shape = x.shape.with(axis, indices.shape[indices.shape.length - 1]);
-  const piece = (values: Tensor, at: Tensor): Piece & { at: Tensor } => ({
-    kind: `slices ${axis} ${at.shape.length}`,
+/** The first elements along each axis. */
+function corner(x: Tensor, shape: Shape): Tensor {
+  return shape.reduce((part, length, axis) => (length === x.shape[axis] ? part : part.slice(axis, 0, length)), x);
+}
+
+/** For each element of the index, the element of x in the same place but for one axis, on which the index says where. */
+export function gather(x: Tensor, dim: number, given: TensorLike): Tensor {
+  const axis = checkAxis("gather", dim, x.shape);
+  const index = checkedIndex("gather", x, axis, given);
+  return take("gather", corner(x, index.shape.with(axis, x.shape[axis])), index, axis);
+}
+
+/** x with each element of the source added where `gather` would read it. */
+export function scatterAdd(x: Tensor, dim: number, given: TensorLike, values: TensorLike): Tensor {
+  const axis = checkAxis("scatterAdd", dim, x.shape);
+  const index = checkedIndex("scatterAdd", x, axis, given);
+  const found = toTensor("scatterAdd", values, x.dtype);
+  const source = found.ndim === 0 ? found.broadcastTo(index.shape) : found;
+  if (source.ndim !== index.ndim || index.shape.some((length, each) => length > source.shape[each])) {
+    throw new RangeError(
+      `scatterAdd: the source has shape ${showShape(source.shape)}, but the index has ${showShape(index.shape)}. ` +
+        "Give a value for each index, or one number for all.",
+    );
+  }
+  const sums = put("scatterAdd", corner(source, index.shape).to(resultType([x, source])), index, axis, x.shape[axis]);
+  return x.add(
+    sameShape(sums.shape, x.shape) ? sums : sums.pad(x.shape.map((length, each) => [0, length - sums.shape[each]])),
+  );
+}
+
+/** The element at an index, one for each axis, as a number. */
+export function elementAt(x: Tensor, index: readonly number[]): number {
+  if (index.length !== x.ndim) {
+    throw new RangeError(
+      `get: got the index ${show(index)} for shape ${showShape(x.shape)}. Give one number for each axis; select() takes a slice.`,
+    );
+  }
+  const { data, stride, offset } = read("get", x);
+  return data[index.reduce((at, each, axis) => at + checkIndex("get", each, x.shape, axis) * stride[axis], offset)];
+}
+
+/** The gradient of one `take`. */
+interface Taken extends Piece {
+  readonly index: Tensor;
+}
+
+/** `gather` without checks. The index has the axes of x, and is repeated along any other than `axis` of length 1. */
+export function take(name: string, x: Tensor, index: Tensor, axis: number): Tensor {
+  const [length, count] = [x.shape[axis], index.shape[axis]];
+  const shape = x.shape.with(axis, count);
+  const joined = (parts: Tensor[]): Tensor => (parts.length === 1 ? parts[0] : concat(parts, axis));
+  const piece = (values: Tensor, at: Tensor): Taken => ({
+    kind: `take ${at.shape.with(axis, -1)}`,
     values,
-    at,
-    join(pieces) {
-      const joined = (parts: Tensor[], dim: number): Tensor => (parts.length === 1 ? parts[0] : concat(parts, dim));
-      return scatterSlices(
-        name,
-        joined(
-          pieces.map((each) => each.values),
-          axis,
-        ),
-        joined(
-          pieces.map((each) => each.at),
-          -1,
-        ),
-        axis,
-        length,
-      );
-    },
+    index: at,
+    join: (all) =>
+      put(name, joined(all.map((each) => each.values)), joined(all.map((each) => each.index)), axis, length),
   });
   const primitive: Primitive = {
     name,
     linear: true,
     slopes: () => [0],
-    evaluate: (inputs) => execute(moveSlices("gather", inputs[0].dtype, shape, axis), inputs),
+    evaluate: (inputs) => execute(moveElements(name, "gather", inputs, shape, axis), inputs),
     vjp: ([cotangent], { inputs }) => [piece(cotangent as Tensor, inputs[1])],
     batch([batch, at], [table, list]) {
-      if (!table || at.shape.length > 2)
-        return [gatherSlices(name, batch, list?.shape.length === 1 ? list : at, axis + 1)];
+      if (!table) return [take(name, batch, list?.unsqueeze(0) ?? at, axis + 1)];
       // One table serves the whole batch, whose indices are then one long list.
-      const found = gatherSlices(name, table, at.reshape([at.size]), axis).reshape(
-        shape.toSpliced(axis, 1, ...at.shape),
-      );
-      return [found.permute([axis, ...[...found.shape.keys()].filter((each) => each !== axis)])];
+      const found = take(name, table, moveAxis(at, 0, axis).flatten(axis, axis + 1), axis);
+      return [moveAxis(found.reshape(shape.toSpliced(axis, 0, at.shape[0])), axis, 0)];
     },
   };
-  return bind(primitive, [x, indices])[0];
+  return bind(primitive, [x, index])[0];
 }
 
-function scatterSlices(name: string, x: Tensor, indices: Tensor, axis: number, length: number): Tensor {
+/** The transpose of `take`: zeros of some length along the axis, with each element of x added at its index. */
+function put(name: string, x: Tensor, index: Tensor, axis: number, length: number): Tensor {
   const shape = x.shape.with(axis, length);
   const primitive: Primitive = {
     name,
     linear: true,
     slopes: () => [0],
-    evaluate: (inputs) => execute(moveSlices("scatter", inputs[0].dtype, shape, axis), inputs),
-    vjp: ([cotangent], { inputs }) => [gatherSlices(name, cotangent as Tensor, inputs[1], axis)],
-    batch: ([batch, at], [, list]) => [
-      scatterSlices(name, batch, list?.shape.length === 1 ? list : at, axis + 1, length),
-    ],
+    evaluate: (inputs) => execute(moveElements(name, "scatter", inputs, shape, axis), inputs),
+    vjp: ([cotangent], { inputs }) => [take(name, cotangent as Tensor, inputs[1], axis)],
+    batch: ([batch, at], [, list]) => [put(name, batch, list?.unsqueeze(0) ?? at, axis + 1, length)],
   };
-  return bind(primitive, [x, indices])[0];
+  return bind(primitive, [x, index])[0];
 }
 
 /** Running sums along an axis. */

@@ -15,7 +15,7 @@ import { checkNumber, show } from "../../support/errors.ts";
 import { withRecording } from "../context.ts";
 import { execute } from "../execute.ts";
 import { bind, type Piece, type Primitive } from "../primitive.ts";
-import { checkAxes, checkAxis, checkShape, fits, showShape } from "../shapes.ts";
+import { checkAxes, checkAxis, checkIndex, checkRank, checkShape, fits, showShape } from "../shapes.ts";
 import { Tensor } from "../tensor.ts";
 import { alignBatch } from "./map.ts";
 
@@ -259,14 +259,7 @@ export function slice(x: Tensor, dim: number, start?: number, end?: number, step
 /** The slice at one index along an axis, without that axis. */
 export function select(x: Tensor, dim: number, index: number): Tensor {
   const axis = checkAxis("select", dim, x.shape);
-  const size = x.shape[axis];
-  if (!Number.isInteger(index) || index < -size || index >= size) {
-    const fix = size === 0 ? "That axis is empty." : `Use a whole number from ${-size} to ${size - 1}.`;
-    throw new RangeError(
-      `select: index ${show(index)} is out of range for axis ${axis} of shape ${showShape(x.shape)}. ${fix}`,
-    );
-  }
-  const start = index < 0 ? index + size : index;
+  const start = checkIndex("select", index, x.shape, axis);
   return reshape(through(x, { axis, start, length: 1, step: 1 }), x.shape.toSpliced(axis, 1));
 }
 
@@ -278,4 +271,29 @@ export function unbind(x: Tensor, dim: number): Tensor[] {
 /** In reverse order along an axis. */
 export function flip(x: Tensor, axis: number): Tensor {
   return slice(x, axis, undefined, undefined, -1);
+}
+
+/** With one axis in another place. */
+export function moveAxis(x: Tensor, from: number, to: number): Tensor {
+  return from === to ? x : reorder("permute", x, [...x.shape.keys()].toSpliced(from, 1).toSpliced(to, 0, from));
+}
+
+/** The main diagonal of each matrix in the last two axes. */
+export function diagonal(x: Tensor): Tensor {
+  const [rows, columns] = checkRank("diagonal", x.shape, 2).slice(-2);
+  const shape = x.shape.toSpliced(-2, 2, Math.min(rows, columns));
+  const evaluate = (input: Tensor): Tensor => {
+    const { stride, offset } = input.view;
+    const [down, across] = stride.slice(-2);
+    return laidOut(input, { shape, stride: stride.toSpliced(-2, 2, down + across), offset });
+  };
+  return view("diagonal", x, evaluate, (cotangent) => onDiagonal(cotangent, rows, columns), diagonal);
+}
+
+/** The transpose of `diagonal`: matrices of zeros with the last axis on their diagonals. */
+export function onDiagonal(x: Tensor, rows: number, columns: number): Tensor {
+  const axis = x.ndim - 1;
+  const window = { axis, start: 0, length: x.shape[axis], step: columns + 1 };
+  const flat = embed("diagEmbed", [x], [window], x.shape.with(axis, rows * columns), x.dtype);
+  return reshape(flat, x.shape.toSpliced(axis, 1, rows, columns));
 }
