@@ -4,7 +4,7 @@
 import { lostPivotOperation } from "../kernels/factor/lost-pivot.ts";
 import { luOperation } from "../kernels/factor/lu.ts";
 import { type Triangle, TriangularSolveOperation } from "../kernels/factor/triangular.ts";
-import { moveSlices } from "../kernels/indexing.ts";
+import { moveElements } from "../kernels/indexing.ts";
 import { broadcast, sizeOf } from "../kernels/layout.ts";
 import { MapOperation } from "../kernels/map/map.ts";
 import { scale } from "../kernels/scalar/expr.ts";
@@ -143,9 +143,9 @@ function byElimination(name: string, isTransposed: boolean): Method {
       const shape = [...broadcastShapes(name, [batchOf(lu), batchOf(b)]), ...sidesOf(b)];
       const rows = rawVector(order);
       const moveRows = (direction: "gather" | "scatter", x: Tensor): Tensor =>
-        execute(moveSlices(direction, x.dtype, shape, shape.length - 2), [
+        execute(moveElements(name, direction, [x, rows], shape, shape.length - 2), [
           laidOut(x, broadcast(x.view, shape)),
-          laidOut(rows, broadcast(rows.view, shape.slice(0, -1))),
+          laidOut(rows, { shape: [...rows.shape, 1], stride: [...rows.view.stride, 0], offset: rows.view.offset }),
         ])[0];
       const both = isTransposed ? rawTranspose(lu) : lu;
       const half = rawSubstitute(both, isTransposed ? b : moveRows("gather", b), { unitDiagonal: !isTransposed });
