@@ -103,7 +103,10 @@ export function pushforward(
 }
 
 /** The same for a function that is on the tape already. */
-export function sweep({ xs, ys, order, followed }: Linearization, direction: readonly Tensor[]): Tensor[] {
+export function sweep(
+  { xs, ys, order, followed }: Omit<Linearization, "pullback">,
+  direction: readonly Tensor[],
+): Tensor[] {
   const known = new Map(xs.map((x, i) => [x, direction[i].to(x.dtype)]));
   withRecording(followed, () => {
     for (const tensor of order) {

@@ -19,7 +19,7 @@ export interface GradcheckOptions {
 }
 
 /**
- * Checks the gradient of f at x against differences of its values, with no tolerance to tune. x is a tensor, or an
+ * Checks the gradient of f at x, in reverse and in forward mode, against differences of its values, with no tolerance to tune. x is a tensor, or an
  * array or object of tensors; f may return any shape, and may reach x through a closure, as a model does its parameters.
  */
 export function gradcheck<X extends TreeOf<X>>(f: (x: X) => Tensor, x: X, options: GradcheckOptions = {}): CheckReport {
@@ -80,6 +80,12 @@ function runs(subject: Subject): boolean {
   }
 }
 
+/** The tangent of a `customOp` comes from transposing its backward, which works only if that is linear. */
+const TANGENT = {
+  subject: "tangent",
+  cause: "forward mode disagrees with the gradient. Does each backward multiply by its cotangent?",
+};
+
 /** Checks a subject. `narrow` is the same function on the float32 tensors that the subject has in float64. */
 function check(subject: Subject, names: readonly string[], order: number, narrow?: Subject): CheckReport {
   const findings = new Findings();
@@ -89,9 +95,18 @@ function check(subject: Subject, names: readonly string[], order: number, narrow
   const first = measureJacobian(subject, columns, rows, findings, narrow);
   const isConstant = first.mismatches.length === 0 && findings.unverified === 0 && !dependsOnInputs(y, subject);
   if (isConstant) throw nothingToCheck("the result does not depend on x", "Compute it from the function's argument");
-  record(findings, first, 1, (row) =>
-    y.size === 1 ? "" : ` of ${rows.isFolded ? "f" : `f${showShape(indexOf(row, y.shape))}`}`,
-  );
+  const nameRow = (row: number): string =>
+    y.size === 1 ? "" : ` of ${rows.isFolded ? "f" : `f${showShape(indexOf(row, y.shape))}`}`;
+  record(findings, first, 1, nameRow);
+  if (findings.failures.length === 0 && !first.agreesForward()) {
+    record(
+      findings,
+      measureJacobian({ ...subject, forward: true }, columns, rows, new Findings()),
+      1,
+      nameRow,
+      TANGENT,
+    );
+  }
   if (findings.failures.length === 0 && first.confirmed === 0) {
     const cause = y.toTypedArray().every(Number.isFinite)
       ? "the function jumps here, is infinitely steep, or changes by less than its rounding error"
@@ -115,17 +130,22 @@ function dependsOnInputs(y: Tensor, { inputs }: Subject): boolean {
 }
 
 /** Turns mismatches into failures, at most one per element, with the cause that an input's mismatches share. */
-function record(findings: Findings, measured: Measured, order: number, nameRow: (row: number) => string): void {
-  const subject = order === 1 ? "gradient" : "second derivative";
-  const known = new Set(findings.kinks.map(nameOf));
+function record(
+  findings: Findings,
+  measured: Measured,
+  order: number,
+  nameRow: (row: number) => string,
+  known?: typeof TANGENT,
+): void {
+  const subject = known?.subject ?? (order === 1 ? "gradient" : "second derivative");
+  const seen = new Set(findings.kinks.map(nameOf));
   for (const { column, jumps, left, right } of measured.kinks) {
     const { input, index, at } = column;
-    if (!known.has(nameOf(column)))
-      findings.kinks.push({ input, index, at, order: order - Number(jumps), left, right });
+    if (!seen.has(nameOf(column))) findings.kinks.push({ input, index, at, order: order - Number(jumps), left, right });
   }
   for (const input of new Set(measured.mismatches.map(({ column }) => column.input))) {
     const mismatches = measured.mismatches.filter(({ column }) => column.input === input);
-    const shared = diagnose(mismatches);
+    const shared = known?.cause ?? diagnose(mismatches);
     for (const mismatch of mismatches) {
       const { column, row, claimed, numerical, error, isNarrow } = mismatch;
       const cause = (shared ?? NO_PATTERN) + (isNarrow ? ", in float32 only" : "");

@@ -26,6 +26,8 @@ export interface Measured {
   readonly kinks: { column: Column; jumps: boolean; left: number; right: number }[];
   /** How many columns were confirmed in every row. */
   confirmed: number;
+  /** Whether forward mode claims the same, on a quick look. */
+  agreesForward(): boolean;
 }
 
 /** The elements of the inputs, laid end to end. */
@@ -67,7 +69,8 @@ export function measureJacobian(
   const overall = largestOf(typical);
   const narrowClaims = narrow ? strayClaims(subject, narrow, rows, claims) : claims;
 
-  const measured: Measured = { mismatches: [], kinks: [], confirmed: 0 };
+  const agreesForward = (): boolean => rows.agreesForward(subject, claims, epsilon);
+  const measured: Measured = { mismatches: [], kinks: [], confirmed: 0, agreesForward };
   for (const [j, column] of columns.entries()) {
     const valuesAt = sampler(subject, column, rows, middle);
     const verifiedBefore = findings.verified;

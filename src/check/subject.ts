@@ -1,4 +1,6 @@
 // A function of tensors as `gradcheck` sees it: flat inputs that can be nudged, flat outputs, and a claimed Jacobian.
+import { OpaqueError } from "../autodiff/custom-op.ts";
+import { sweep } from "../autodiff/forward.ts";
 import { withTensors } from "../autodiff/tree.ts";
 import { withRecording } from "../tensor/context.ts";
 import { checkTensor, tensor } from "../tensor/convert.ts";
@@ -13,6 +15,8 @@ export interface Subject {
   readonly inputs: readonly Tensor[];
   /** Evaluates the function on the tape. */
   run(): Tensor;
+  /** Whether its Jacobian is the one that forward mode claims. */
+  readonly forward?: boolean;
 }
 
 /** f over the given tensors in the structure of x. Every run draws the same random numbers, so dropout holds still. */
@@ -75,7 +79,14 @@ export class Readout {
   }
 
   /** The derivatives that the tape claims, by row and then by element of the inputs laid end to end. */
-  jacobian({ inputs, run }: Subject): Float64Array[] {
+  jacobian(subject: Subject): Float64Array[] {
+    const { inputs, run } = subject;
+    if (subject.forward) {
+      const push = this.#pusher(subject);
+      const size = inputs.reduce((sum, input) => sum + input.size, 0);
+      const columns = Array.from({ length: size }, (_, j) => push(new Float64Array(size).fill(1, j, j + 1)));
+      return Array.from({ length: this.count }, (_, row) => Float64Array.from(columns, (column) => column[row]));
+    }
     const y = run();
     const order = ancestors([y], (each) => inputs.includes(each));
     return Array.from({ length: this.count }, (_, row) => {
@@ -83,6 +94,35 @@ export class Readout {
       const parts = backpropagate(order, [[y], [tensor(weights, { shape: y.shape, dtype: y.dtype })]], inputs, false);
       return Float64Array.from(parts.flatMap((part) => [...part.toTypedArray()]));
     });
+  }
+
+  /** Whether forward mode, along one mixed direction, gives what some claims do. One that does not exist is no fault. */
+  agreesForward(subject: Subject, claims: readonly Float64Array[], epsilon: number): boolean {
+    const direction = mixingWeights(claims[0].length);
+    try {
+      return this.#pusher(subject)(direction).every((tangent, row) => {
+        const terms = claims[row].map((claim, j) => claim * direction[j]);
+        const [sum, size] = [terms, terms.map(Math.abs)].map((list) => list.reduce((a, b) => a + b, 0));
+        return !Number.isFinite(size) || Math.abs(tangent - sum) <= Math.sqrt(epsilon) * size;
+      });
+    } catch (error) {
+      if (error instanceof OpaqueError) return true;
+      throw error;
+    }
+  }
+
+  /** The function from a direction, over the inputs laid end to end, to the tangent of each row. */
+  #pusher({ inputs: xs, run }: Subject): (direction: Float64Array) => Float64Array {
+    const ys = [run()];
+    const order = ancestors(ys, (each) => xs.includes(each));
+    return (direction) => {
+      let end = 0;
+      const parts = xs.map(({ shape, size }) => {
+        end += size;
+        return tensor(direction.subarray(end - size, end), { shape });
+      });
+      return this.values(sweep({ xs, ys, order, followed: false }, parts)[0]);
+    };
   }
 }
 

@@ -7,7 +7,7 @@ import { context } from "../tensor/context.ts";
 import { wrap } from "../tensor/execute.ts";
 import { bind, type Primitive, sourcesOf, spread, type Tangents } from "../tensor/primitive.ts";
 import { now } from "../tensor/storage.ts";
-import { ancestors, backpropagate, findOverwritten, overwritten } from "../tensor/tape.ts";
+import { backpropagate, findOverwritten, overwritten } from "../tensor/tape.ts";
 import type { Operand, Tensor } from "../tensor/tensor.ts";
 import { CheckedPlan } from "./checked-plan.ts";
 import type { Value } from "./graph.ts";
@@ -21,6 +21,15 @@ interface Saved {
   time: number;
 }
 
+/** The tensors that some results were computed from, in order, whether or not they require a gradient by now. */
+function behind(results: readonly Tensor[], isEnd: (tensor: Tensor) => boolean): Tensor[] {
+  const found = new Set(results);
+  for (const tensor of found) {
+    if (tensor.node && !isEnd(tensor)) for (const source of sourcesOf(tensor.node, tensor)) found.add(source);
+  }
+  return [...found].sort((a, b) => a.id - b.id);
+}
+
 /** Some tensors of a trace as a function of others: the results of a call, or those of a backward pass through it. */
 class Stage {
   readonly #trace: Trace;
@@ -29,7 +38,9 @@ class Stage {
   /** The graph's input for each of those cotangents. */
   readonly #seeds: readonly number[];
   readonly #results: readonly Tensor[];
-  readonly order: readonly Tensor[];
+  readonly #order: readonly Tensor[];
+  /** For each result, the sources that it depends on. */
+  readonly #slopes: number[][] = [];
   readonly #next = new Map<string, Stage>();
   readonly #values: Value[] = [];
   #checks: readonly Check[] = [];
@@ -41,9 +52,7 @@ class Stage {
     this.#seeds = seeds;
     this.#results = results;
     const ends = new Set(sources);
-    this.order = [...new Set([...ancestors(results, (tensor) => ends.has(tensor)), ...sources])].sort(
-      (a, b) => a.id - b.id,
-    );
+    this.#order = behind(results, (tensor) => ends.has(tensor));
   }
 
   /** It as a primitive, for one call. */
@@ -52,6 +61,7 @@ class Stage {
     const compute = (inputs: readonly Tensor[]): Tensor[] => this.#compute(saved, inputs);
     const primitive: Primitive = {
       name: NAME,
+      slopes: (output) => this.#slopesOf(output),
       evaluate: (inputs) => (context.tracer ? callOut(NAME, forms, compute).evaluate(inputs) : compute(inputs)),
       vjp: (cotangents, { inputs }, needed) => {
         const given = cotangents.filter((cotangent) => cotangent !== null);
@@ -61,6 +71,14 @@ class Stage {
       batch: (inputs, shared) => oneByOne(primitive, forms, inputs, shared),
     };
     return primitive;
+  }
+
+  #slopesOf(output: number): number[] {
+    const sources = this.#sources;
+    this.#slopes[output] ??= behind([this.#results[output]], (tensor) => sources.includes(tensor))
+      .map((tensor) => sources.indexOf(tensor))
+      .filter((index) => index >= 0);
+    return this.#slopes[output];
   }
 
   #backward(cotangents: Tangents, needed: readonly boolean[]): Stage {
@@ -96,7 +114,7 @@ class Stage {
     );
     const given = seeds.filter((seed) => seed !== null);
     const targets = this.#sources.filter((_, i) => needed[i]);
-    const gradients = backpropagate(this.order, [this.#results, seeds], targets, differentiable);
+    const gradients = backpropagate(this.#order, [this.#results, seeds], targets, differentiable);
     const stage = new Stage(
       trace,
       [...this.#sources, ...given],
@@ -143,7 +161,7 @@ export class Derivative {
   private constructor(trace: Trace, exits: readonly Tensor[], results: readonly Tensor[]) {
     const { writes, passed } = trace.recording;
     const isEnd = (tensor: Tensor): boolean => !tensor.node || tensor.origin !== trace;
-    const order = ancestors(results, isEnd);
+    const order = behind(results, isEnd);
     const sources = order.filter((tensor) => isEnd(tensor) && (trace.realOf(tensor) || exits.includes(tensor)));
     this.#stage = new Stage(trace, sources, [], results);
     this.#sources = sources.map((source) => trace.realOf(source) ?? exits.indexOf(source));

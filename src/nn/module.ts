@@ -1,4 +1,5 @@
 import { checkArity, checkFlag, checkOptions, isPlainObject } from "../support/errors.ts";
+import { context } from "../tensor/context.ts";
 import type { TensorLike } from "../tensor/convert.ts";
 import { leftovers, Observed, observed } from "../tensor/observe.ts";
 import { Tensor } from "../tensor/tensor.ts";
@@ -115,7 +116,11 @@ export abstract class Module extends Observed {
   }
 }
 
-const isState = (tensor: Tensor): boolean => !tensor.storage.traced && !leftovers.has(tensor);
+/** What a trace or a compiled call has left in a field is not state. */
+function isState(tensor: Tensor): boolean {
+  const { traced, origin } = tensor.storage;
+  return !leftovers.has(tensor) && (!traced || (origin !== undefined && origin === context.tracer));
+}
 
 function entriesOf(value: unknown): Iterable<[unknown, unknown]> {
   if (Array.isArray(value) || value instanceof Map) return value.entries();

@@ -1,6 +1,27 @@
 // Forward mode, vmap and whole Jacobians. The op table checks each primitive's rules; this is about how they nest.
 import {
-  compile, customOp, grad, HuberLoss, hessian, jacobian, jvp, klDivergence, Linear, manualSeed, noGrad, ones, Random, rand, randn, stack, tensor, vmap, where, withRandom, zeros, defineLoss,
+  compile,
+  customOp,
+  defineLoss,
+  grad,
+  HuberLoss,
+  hessian,
+  jacobian,
+  jvp,
+  klDivergence,
+  Linear,
+  manualSeed,
+  noGrad,
+  ones,
+  Random,
+  rand,
+  randn,
+  stack,
+  tensor,
+  vmap,
+  where,
+  withRandom,
+  zeros,
 } from "ndgrad";
 import { describe, expect, test } from "vitest";
 import { expectClose, MODES, variable } from "../support.ts";
@@ -22,7 +43,12 @@ describe.each(MODES)("%s", (_, run) => {
     };
     const expected = [0, 0.1, 3].map(slope);
     expectClose(run(jvp(curve))(p, v), expected);
-    expectClose(run(grad((at) => curve(at).sum()))(p).mul(v).sum(), expected.reduce((a, b) => a + b));
+    expectClose(
+      run(grad((at) => curve(at).sum()))(p)
+        .mul(v)
+        .sum(),
+      expected.reduce((a, b) => a + b),
+    );
   });
 
   test("a tangent of 0 stays 0, and the branch not taken has none", () => {
@@ -31,7 +57,13 @@ describe.each(MODES)("%s", (_, run) => {
   });
 
   test("a loss's tangent is its own deriv", () => {
-    const odd = defineLoss({ name: "Odd", kind: "distance", value: (r) => r * r, deriv: (r) => 7 * r, deriv2: () => 7 });
+    const odd = defineLoss({
+      name: "Odd",
+      kind: "distance",
+      value: (r) => r * r,
+      deriv: (r) => 7 * r,
+      deriv2: () => 7,
+    });
     expect(run(jvp((x) => odd(x, zeros([1]))))(tensor([3]), tensor([2])).toArray()).toEqual([42]);
   });
 
@@ -57,15 +89,29 @@ describe.each(MODES)("%s", (_, run) => {
   const PLAIN = {
     grad: TRANSFORMS.grad,
     // ⟨Jᵀu, v⟩ has the gradient Jv by u.
-    jvp: (f) => (x) => grad((u) => grad((at) => f(at).mul(u).sum())(x).mul(x.cos()).sum())(ones([3])),
+    jvp: (f) => (x) =>
+      grad((u) =>
+        grad((at) => f(at).mul(u).sum())(x)
+          .mul(x.cos())
+          .sum(),
+      )(ones([3])),
     vmap: (f) => (x) => f(x).add(f(x.mul(0.5))),
     compile: (f) => f,
   };
   const names = Object.keys(TRANSFORMS);
 
   test("any three transforms nest in any order", () => {
-    const m = tensor([[1, 2, 0], [0.5, -1, 1], [0, 1, 1]]);
-    const f = (x) => m.matmul(x).softmax().mul(x.indexSelect(0, [2, 0, 0])).add(x.max());
+    const m = tensor([
+      [1, 2, 0],
+      [0.5, -1, 1],
+      [0, 1, 1],
+    ]);
+    const f = (x) =>
+      m
+        .matmul(x)
+        .softmax()
+        .mul(x.indexSelect(0, [2, 0, 0]))
+        .add(x.max());
     const x = tensor([0.3, -0.7, 1.1]);
     for (const order of names.flatMap((a) => names.flatMap((b) => names.map((c) => [a, b, c])))) {
       const [nested, plain] = [TRANSFORMS, PLAIN].map((table) => order.reduce((g, name) => table[name](g), f));
@@ -78,17 +124,50 @@ describe.each(MODES)("%s", (_, run) => {
   test("vmap gives a gradient for each example", () => {
     const loss = ({ w, b }, x, y) => HuberLoss(10)(x.mul(w).sum().add(b), y);
     const each = run(vmap(grad(loss), { inAxes: [null, 0, 0] }));
-    const { w, b } = each({ w: tensor([1, 1]), b: tensor(0) }, tensor([[1, 2], [3, 4]]), tensor([1, 2]));
-    expect([w.toArray(), b.toArray()]).toEqual([[[2, 4], [15, 20]], [2, 5]]);
+    const { w, b } = each(
+      { w: tensor([1, 1]), b: tensor(0) },
+      tensor([
+        [1, 2],
+        [3, 4],
+      ]),
+      tensor([1, 2]),
+    );
+    expect([w.toArray(), b.toArray()]).toEqual([
+      [
+        [2, 4],
+        [15, 20],
+      ],
+      [2, 5],
+    ]);
   });
 
   test("vmap nests with itself, over any axis, and reaches parameters", () => {
-    const outer = vmap(vmap((a, b) => a.mul(b), { inAxes: [null, 0] }), { inAxes: [0, null] });
-    expect(run(outer)(tensor([1, 2]), tensor([3, 4, 5])).toArray()).toEqual([[3, 4, 5], [6, 8, 10]]);
-    expect(run(vmap((x) => x.sum(), { inAxes: -1 }))(tensor([[1, 2], [3, 4]])).toArray()).toEqual([4, 6]);
+    const outer = vmap(
+      vmap((a, b) => a.mul(b), { inAxes: [null, 0] }),
+      { inAxes: [0, null] },
+    );
+    expect(run(outer)(tensor([1, 2]), tensor([3, 4, 5])).toArray()).toEqual([
+      [3, 4, 5],
+      [6, 8, 10],
+    ]);
+    expect(
+      run(vmap((x) => x.sum(), { inAxes: -1 }))(
+        tensor([
+          [1, 2],
+          [3, 4],
+        ]),
+      ).toArray(),
+    ).toEqual([4, 6]);
     expect(run(vmap((x) => x.sum()))(zeros([0, 2])).shape).toEqual([0]);
     const layer = new Linear(2, 1);
-    run(vmap((x) => layer.forward(x)))(tensor([[1, 2], [3, 4]])).sum().backward();
+    run(vmap((x) => layer.forward(x)))(
+      tensor([
+        [1, 2],
+        [3, 4],
+      ]),
+    )
+      .sum()
+      .backward();
     expect(layer.weight.grad.toArray()).toEqual([[4, 6]]);
   });
 
@@ -102,11 +181,38 @@ describe.each(MODES)("%s", (_, run) => {
   test("jacobian and hessian take objects, in either mode", () => {
     const point = { a: tensor([1, 2]), b: tensor(3) };
     const numbers = (tree) => JSON.parse(JSON.stringify(tree));
-    expect(numbers(run(jacobian(({ a, b }) => a.mul(b)))(point))).toEqual({ a: [[3, 0], [0, 3]], b: [1, 2] });
+    expect(numbers(run(jacobian(({ a, b }) => a.mul(b)))(point))).toEqual({
+      a: [
+        [3, 0],
+        [0, 3],
+      ],
+      b: [1, 2],
+    });
     const tall = run(jacobian(({ a, b }) => stack([a.mul(b), a.square()])))(point);
-    expect(numbers(tall)).toEqual({ a: [[[3, 0], [0, 3]], [[2, 0], [0, 4]]], b: [[1, 2], [0, 0]] });
+    expect(numbers(tall)).toEqual({
+      a: [
+        [
+          [3, 0],
+          [0, 3],
+        ],
+        [
+          [2, 0],
+          [0, 4],
+        ],
+      ],
+      b: [
+        [1, 2],
+        [0, 0],
+      ],
+    });
     expect(numbers(run(hessian(({ a, b }) => a.square().sum().mul(b)))(point))).toEqual({
-      a: { a: [[6, 0], [0, 6]], b: [2, 4] },
+      a: {
+        a: [
+          [6, 0],
+          [0, 6],
+        ],
+        b: [2, 4],
+      },
       b: { a: [2, 4], b: 0 },
     });
   });
@@ -114,7 +220,11 @@ describe.each(MODES)("%s", (_, run) => {
   test("a customOp in plain JavaScript works under every transform", () => {
     const cube = customOp({
       outputShape: (x) => x.shape,
-      forward: (x) => tensor(x.toTypedArray().map((v) => v ** 3), { shape: x.shape }),
+      forward: (x) =>
+        tensor(
+          x.toTypedArray().map((v) => v ** 3),
+          { shape: x.shape },
+        ),
       backward: (g, [x]) => g.mul(x.square()).mul(3),
     });
     const x = tensor([1, 2]);
@@ -122,7 +232,10 @@ describe.each(MODES)("%s", (_, run) => {
     expect(run(vmap(grad(cube)))(x).toArray()).toEqual([3, 12]);
     expect(run(grad((at) => vmap(cube)(at).sum()))(x).toArray()).toEqual([3, 12]);
     expect(run(jvp(vmap(cube)))(x, x).toArray()).toEqual([3, 24]);
-    expect(run(hessian((at) => cube(at).sum()))(x).toArray()).toEqual([[6, 0], [0, 12]]);
+    expect(run(hessian((at) => cube(at).sum()))(x).toArray()).toEqual([
+      [6, 0],
+      [0, 12],
+    ]);
   });
 
   test("its forward may use large products, and its backward may read values", () => {
@@ -133,14 +246,20 @@ describe.each(MODES)("%s", (_, run) => {
     });
     const x = ones([40, 40]);
     expect(run((at) => square(at.add(1)).add(at.matmul(at)).mean())(x).item()).toBe(200);
-    expect(run(grad((at) => square(at).sum()))(x).mean().item()).toBe(1600);
+    expect(
+      run(grad((at) => square(at).sum()))(x)
+        .mean()
+        .item(),
+    ).toBe(1600);
     const twice = customOp({ forward: (v) => stack([v, v]), backward: (g) => tensor(g.sum().item()) });
     expect(run(jacobian(twice))(tensor(1)).toArray()).toEqual([1, 1]);
   });
 
   test("vmap's errors say what to do", () => {
     const [two, three] = [zeros([2]), zeros([3])];
-    expect(() => run(vmap((a, b) => a.add(b)))(two, three)).toThrow(/vmap: argument 1 has 3 elements.*argument 0 has 2/);
+    expect(() => run(vmap((a, b) => a.add(b)))(two, three)).toThrow(
+      /vmap: argument 1 has 3 elements.*argument 0 has 2/,
+    );
     expect(() => run(vmap((a) => a))(tensor(1))).toThrow(/no axis to map over.*null/);
     expect(() => run(vmap((a, k) => a.mul(k)))(two, 3)).toThrow(/argument 1 is 3.*null for it in inAxes/);
     expect(() => run(vmap((a) => a, { inAxes: [0, 0] }))(two)).toThrow(/the call has 1 arguments/);

@@ -257,3 +257,10 @@ test("bad input", () => {
   expect(() => gradcheck(square, tensor(1), { ordre: 2 })).toThrow('Did you mean "order"');
   expect(() => compile((x) => gradcheck(square, x))(tensor(1))).toThrow("cannot run inside compile");
 });
+
+test("a backward that forgets its cotangent passes in reverse mode alone, and fails in forward mode", () => {
+  const total = customOp({ forward: (x) => x.square().sum(), backward: (_, [x]) => x.mul(2) });
+  const { ok, failures } = gradcheck(total, tensor([1, 2]));
+  expect(ok).toBe(false);
+  expect(failures[0]).toMatchObject({ subject: "tangent", claimed: 0, cause: expect.stringMatching(/cotangent/) });
+});

@@ -1,9 +1,30 @@
 // Seeded random programs with effects. A program is data, so that it can be run in two worlds that begin alike.
-import {
-  Adam, clipGradNorm, compile, Dropout, grad, jvp, LayerNorm, Linear, Module, manualSeed, noGrad, Random, rand, randn,
-  SGD, scan, stack, tensor, vmap, withRandom, zeros, fromNdarray,
-} from "ndgrad";
+
 import ndarray from "ndarray";
+import {
+  Adam,
+  clipGradNorm,
+  compile,
+  Dropout,
+  fromNdarray,
+  grad,
+  jvp,
+  LayerNorm,
+  Linear,
+  Module,
+  manualSeed,
+  noGrad,
+  Random,
+  rand,
+  randn,
+  SGD,
+  scan,
+  stack,
+  tensor,
+  vmap,
+  withRandom,
+  zeros,
+} from "ndgrad";
 
 const SHAPE = [2, 2];
 
@@ -33,7 +54,14 @@ export function makeWorld(seed) {
   const net = new Net();
   return {
     // The last three overlap, and two of them do not lie in order.
-    tensors: [...leaves, randn(SHAPE), fromNdarray(shared), leaves[0].detach().transpose(), wide.slice(1, 0, 2), wide.slice(1, 1, 3)],
+    tensors: [
+      ...leaves,
+      randn(SHAPE),
+      fromNdarray(shared),
+      leaves[0].detach().transpose(),
+      wide.slice(1, 0, 2),
+      wide.slice(1, 1, 3),
+    ],
     shared,
     copied: ndarray(Float64Array.of(1, 2, 3, 4), SHAPE),
     net,
@@ -75,7 +103,13 @@ const VALUES = {
   frozen: (a, b) => noGrad(() => a.mul(b)),
   grad: (a, b) => grad((x) => x.mul(b).sin().sum())(a),
   jvp: (a, b) => jvp((x) => x.matmul(b).tanh())(a, b),
-  vmap: (a, b, k) => vmap((row) => row.matmul(b).add(k % 2 ? randn([2]) : 1).cos())(a),
+  vmap: (a, b, k) =>
+    vmap((row) =>
+      row
+        .matmul(b)
+        .add(k % 2 ? randn([2]) : 1)
+        .cos(),
+    )(a),
   scan: (a, b, k) => scan((h, x) => [h.matmul(b).add(x).tanh(), k % 2 ? h.add(rand([2])) : h], a.select(0, 0), a)[1],
   ownOptimizer: (a) => {
     const d = zeros(SHAPE, { requiresGrad: true });
@@ -93,7 +127,8 @@ const EFFECTS = {
   backward: (a) => a.requiresGrad && a.sin().sum().backward(),
   zeroGrad: (_, __, k, world) => pick(world.optimizers, k).zeroGrad(),
   step: (_, __, k, world, given) => (k % 3 ? pick(world.optimizers, k) : given.optimizer).step(),
-  minimize: (a, _, k, world) => pick(world.optimizers, k).minimize(() => world.tensors[1].mul(world.net.forward(a.detach())).sum()),
+  minimize: (a, _, k, world) =>
+    pick(world.optimizers, k).minimize(() => world.tensors[1].mul(world.net.forward(a.detach())).sum()),
   clip: (_, __, ___, world) => clipGradNorm(world.tensors.slice(0, 2), 0.5),
   setGrad: (a, _, k, world) => Object.assign(leaf(world, k), { grad: k % 4 ? a.detach() : null }),
   setRate: (_, __, k, world) => Object.assign(pick(world.optimizers, k), { lr: 0.01 * (1 + (k % 5)) }),
@@ -113,7 +148,7 @@ const OUTSIDE = {
   writeShared: (_, __, k, world) => world.shared.set(k % 2, 0, k / 50),
   writeCopied: (_, __, k, world) => world.copied.set(k % 2, 1, k / 50),
   drawNumber: (_, __, ___, world) => world.random.uniform(),
-  heldBackward: (_, __, ___, world) => world.held.length > 0 && EFFECTS.backward(world.held.at(-1)),
+  heldBackward: (_, __, k, world) => world.held.length > 0 && EFFECTS.backward(recent(world.held, k % 3)),
   heldAssign: (_, b, __, world) => world.held.at(-1)?.assign(b),
 };
 
@@ -131,7 +166,14 @@ export function makeProgram(seed) {
         ? { nested: block(2, depth - 1), a: draw(), b: draw() }
         : statement(random.uniform() < 0.6 ? values : effects),
     );
-  const between = [...effects, ...some(EFFECTS, 2), ...some(OUTSIDE, 2), "heldBackward"];
+  const between = [
+    ...effects,
+    ...some(EFFECTS, 2),
+    ...some(OUTSIDE, 2),
+    "heldBackward",
+    "heldBackward",
+    "heldBackward",
+  ];
   const usual = [draw(), draw()];
   return {
     body: block(2 + random.integer(7), 1),
@@ -177,13 +219,19 @@ export function stateOf(world, withGradients) {
     settings: [net.training, net.gain, box.inner.scale, spares.indexOf(net.heads[0])].map(Number),
     streams: [random.clone().uniform(), withGradients ? rand([]).item() : 0],
   };
-  const lists = { tensors, held, net: [net.body.weight, net.body.bias, net.heads[0].weight], last: net.last ? [net.last] : [] };
+  const lists = {
+    tensors,
+    held,
+    net: [net.body.weight, net.body.bias, net.heads[0].weight],
+    last: net.last ? [net.last] : [],
+  };
   for (const [name, list] of Object.entries(lists)) {
     for (const [i, each] of list.entries()) {
       state[`${name} ${i}`] = [Number(each.requiresGrad), ...each.toTypedArray()];
       if (withGradients) state[`${name} ${i} grad`] = [...(each.grad?.toTypedArray() ?? [])];
     }
   }
-  for (const [i, optimizer] of optimizers.entries()) state[`optimizer ${i}`] = Object.values(optimizer.stateDict()).flatMap((each) => [...each.toTypedArray()]);
+  for (const [i, optimizer] of optimizers.entries())
+    state[`optimizer ${i}`] = Object.values(optimizer.stateDict()).flatMap((each) => [...each.toTypedArray()]);
   return state;
 }

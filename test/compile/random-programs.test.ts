@@ -37,7 +37,9 @@ function compare(seed) {
     const found = compiled[i];
     if (expected instanceof Error) {
       // Eager code keeps its operands for a backward pass; a compiled call may have a copy, and so go on.
-      return found instanceof Error || /was changed/.test(expected.message) ? "same" : `call ${i}: only eager throws ${expected}`;
+      return found instanceof Error || /was changed/.test(expected.message)
+        ? "same"
+        : `call ${i}: only eager throws ${expected}`;
     }
     if (found instanceof Error) return REFUSALS.test(found.message) ? "refused" : `call ${i}: ${found.stack}`;
     for (const [name, numbers] of Object.entries(expected)) {
@@ -51,6 +53,8 @@ function compare(seed) {
 test("random programs give the eager results and state", { timeout: 100 * COUNT + 180_000 }, () => {
   const outcomes = Array.from({ length: COUNT }, (_, i) => [FIRST + i, compare(FIRST + i)]);
   const faults = outcomes.filter(([, outcome]) => outcome !== "same" && outcome !== "refused");
-  expect(faults.slice(0, 12).map(([seed, outcome]) => `${seed} ${outcome}\n${JSON.stringify(makeProgram(seed))}`)).toEqual([]);
+  expect(
+    faults.slice(0, 12).map(([seed, outcome]) => `${seed} ${outcome}\n${JSON.stringify(makeProgram(seed))}`),
+  ).toEqual([]);
   expect(outcomes.filter(([, outcome]) => outcome === "refused").length).toBeLessThan(COUNT / 25);
 });

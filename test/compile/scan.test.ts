@@ -1,5 +1,22 @@
 // `scan` against a loop written out by hand, which knows nothing of it.
-import { grad, hvp, jacobian, jvp, manualSeed, noGrad, Random, rand, randn, scan, stack, tensor, vmap, withRandom, zeros, customOp } from "ndgrad";
+import {
+  customOp,
+  grad,
+  hvp,
+  jacobian,
+  jvp,
+  manualSeed,
+  noGrad,
+  Random,
+  rand,
+  randn,
+  scan,
+  stack,
+  tensor,
+  vmap,
+  withRandom,
+  zeros,
+} from "ndgrad";
 import { describe, expect, test } from "vitest";
 import { fuse } from "../../src/compile/fuse.ts";
 import { Trace } from "../../src/compile/trace.ts";
@@ -22,26 +39,45 @@ const MODELS = {
   "a carry that is passed on and one that is replaced": (loop, w, h, xs) =>
     loop(({ a, b }, x) => [{ a, b: x }, a.mul(b).matmul(w.square())], { a: h, b: h }, xs),
   "one value carried twice": (loop, w, h, xs) =>
-    loop(([a, b], x) => {
-      const next = a.mul(b).add(x).sin();
-      return [[next, next], w];
-    }, [h, h.cos()], xs),
+    loop(
+      ([a, b], x) => {
+        const next = a.mul(b).add(x).sin();
+        return [[next, next], w];
+      },
+      [h, h.cos()],
+      xs,
+    ),
   "a constant carry": (loop, w, h, xs) => loop((c, x) => [w.sum(0), c.mul(x)], h, xs),
-  "a loop in a loop": (loop, w, h, xs) => loop((c, x) => loop((d, row) => [d.mul(row).add(x).sin(), d.sum()], c, w), h, xs),
-  "a gradient in the body": (loop, w, h, xs) => loop((c, x) => [c.sub(grad((at) => at.matmul(w).mul(x).sin().sum())(c)), c], h, xs),
-  "a part without a gradient": (loop, w, h, xs) => loop((c, x) => [c.mul(noGrad(() => c.matmul(w).cos())).add(x), c.detach().mul(x)], h, xs),
+  "a loop in a loop": (loop, w, h, xs) =>
+    loop((c, x) => loop((d, row) => [d.mul(row).add(x).sin(), d.sum()], c, w), h, xs),
+  "a gradient in the body": (loop, w, h, xs) =>
+    loop((c, x) => [c.sub(grad((at) => at.matmul(w).mul(x).sin().sum())(c)), c], h, xs),
+  "a part without a gradient": (loop, w, h, xs) =>
+    loop((c, x) => [c.mul(noGrad(() => c.matmul(w).cos())).add(x), c.detach().mul(x)], h, xs),
   "draws and indices": (loop, w, h, xs) =>
-    withRandom(new Random(2), () => loop((c, x) => [c.mul(rand([3])).add(w.indexSelect(0, x.argmax()).sum(0)), c.add(randn([3])).cumsum(0)], h, xs)),
+    withRandom(new Random(2), () =>
+      loop((c, x) => [c.mul(rand([3])).add(w.indexSelect(0, x.argmax()).sum(0)), c.add(randn([3])).cumsum(0)], h, xs),
+    ),
 };
 
 const TRANSFORMS = {
   value: (f) => (point) => [f(point)],
   grad,
-  jvp: (f) => (point) => [jvp(f)(point, point.map((x) => x.cos()))],
-  hvp: (f) => (point) => hvp(f)(point, point.map((x) => x.cos())),
+  jvp: (f) => (point) => [
+    jvp(f)(
+      point,
+      point.map((x) => x.cos()),
+    ),
+  ],
+  hvp: (f) => (point) =>
+    hvp(f)(
+      point,
+      point.map((x) => x.cos()),
+    ),
   "grad of jvp": (f) => grad((point) => jvp(f)(point, point)),
   "vmap of grad": (f) => (point) => vmap(grad(f))(point.map((x) => stack([x, x.neg()]))),
-  "grad of a vmap over the matrix": (f) => grad(([w, ...rest]) => vmap((each) => f([each, ...rest]))(stack([w, w.neg()])).sum()),
+  "grad of a vmap over the matrix": (f) =>
+    grad(([w, ...rest]) => vmap((each) => f([each, ...rest]))(stack([w, w.neg()])).sum()),
 };
 
 test.each(Object.entries(MODELS))("%s", (name, model) => {
@@ -75,13 +111,20 @@ describe.each(MODES)("%s", (_, run) => {
     const f = run(() => scan((c) => [c, stack([rand([]), rand([])])], tensor(0), 3)[1]);
     const twin = new Random(5);
     manualSeed(5);
-    for (let call = 0; call < 2; call++) expectClose(f(), Array.from({ length: 6 }, () => twin.uniform()));
+    for (let call = 0; call < 2; call++)
+      expectClose(
+        f(),
+        Array.from({ length: 6 }, () => twin.uniform()),
+      );
   });
 
   test("a body may change state", () => {
     const count = tensor(0);
     const f = run(() => scan((c, i) => [c, count.assign(count.add(i)).clone()], tensor(0), 4)[1]);
-    expect([f().toArray(), f().toArray()]).toEqual([[0, 1, 3, 6], [6, 7, 9, 12]]);
+    expect([f().toArray(), f().toArray()]).toEqual([
+      [0, 1, 3, 6],
+      [6, 7, 9, 12],
+    ]);
   });
 
   test("a body may call JavaScript, and its result has a gradient outside", () => {
@@ -102,7 +145,9 @@ describe.each(MODES)("%s", (_, run) => {
     const lookUp = run((xs) => scan((c, i) => [c.add(table.indexSelect(0, i).sum()), null], tensor(0), xs));
     expect(() => lookUp(tensor([0, 7, 9]))).toThrow(/indexSelect: index 7/);
     const step = (f, xs = 2) => run(() => scan(f, { h: zeros([2]) }, xs));
-    expect(step(({ h }) => [{ h: h.sum() }, null])).toThrow(/scan: carry.h was float64 of shape \[2\], but after a step it is float64 of shape \[\]/);
+    expect(step(({ h }) => [{ h: h.sum() }, null])).toThrow(
+      /scan: carry.h was float64 of shape \[2\], but after a step it is float64 of shape \[\]/,
+    );
     expect(step(({ h }) => [{ h, extra: h }, null])).toThrow(/carry.extra was missing/);
     expect(step((carry) => carry)).toThrow(/must return \[carry, y\]/);
     expect(step((carry) => [carry, null], [zeros([2]), zeros([3])])).toThrow(/xs\[1\] has 3 elements.*xs\[0\] has 2/);

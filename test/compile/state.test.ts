@@ -1,7 +1,23 @@
 // The rule for state under `compile`. The right answers are worked out by hand, and hold in both modes.
 import ndarray from "ndarray";
 import {
-  Adam, compile, customOp, Dropout, fromNdarray, grad, hessian, jacobian, Linear, Module, manualSeed, Random, randn, SGD, tensor, withRandom, zeros,
+  Adam,
+  compile,
+  customOp,
+  Dropout,
+  fromNdarray,
+  grad,
+  hessian,
+  jacobian,
+  Linear,
+  Module,
+  manualSeed,
+  Random,
+  randn,
+  SGD,
+  tensor,
+  withRandom,
+  zeros,
 } from "ndgrad";
 import { describe, expect, test } from "vitest";
 import { expectClose, MODES, variable } from "../support.ts";
@@ -28,7 +44,7 @@ describe.each(MODES)("%s", (_, run) => {
 
   test("state made at the first call and kept goes on", () => {
     const w = variable([0]);
-    let sgd;
+    let sgd = null;
     const f = run(() => {
       sgd ??= new SGD([w], { lr: 1, momentum: 0.5 });
       sgd.minimize(() => w.sum());
@@ -104,10 +120,22 @@ describe.each(MODES)("%s", (_, run) => {
     expect(x.grad.toArray()).toEqual(y.toArray());
   });
 
+  test("a result gives no gradient to what only another result depends on", () => {
+    const [a, b] = [variable(1), variable(2)];
+    run(() => [a.square(), b.square()])()[0].backward();
+    expect([a.grad.item(), b.grad]).toEqual([2, null]);
+  });
+
   test("a result has every kind of derivative", () => {
     const f = run((x) => x.pow(3));
-    expect(jacobian(f)(tensor([1, 2])).toArray()).toEqual([[3, 0], [0, 12]]);
-    expect(hessian((x) => f(x).sum())(tensor([1, 2])).toArray()).toEqual([[6, 0], [0, 12]]);
+    expect(jacobian(f)(tensor([1, 2])).toArray()).toEqual([
+      [3, 0],
+      [0, 12],
+    ]);
+    expect(hessian((x) => f(x).sum())(tensor([1, 2])).toArray()).toEqual([
+      [6, 0],
+      [0, 12],
+    ]);
     expect(grad(grad(grad(f)))(tensor(5)).item()).toBe(6);
   });
 
@@ -126,7 +154,11 @@ describe.each(MODES)("%s", (_, run) => {
     const holder = new Holder();
     const [net] = holder.parts.get("nets");
     const x = tensor([1]);
-    const calls = [[(model) => model.forward(x), net], [() => net.forward(x)], [(h) => h.parts.get("nets")[0].forward(x), holder]].map(([f, arg]) => run(f).bind(null, arg));
+    const calls = [
+      [(model) => model.forward(x), net],
+      [() => net.forward(x)],
+      [(h) => h.parts.get("nets")[0].forward(x), holder],
+    ].map(([f, arg]) => run(f).bind(null, arg));
     const results = () => calls.map((call) => call().item());
     expect(results()).toEqual([2, 2, 2]);
     net.head = scaling(5);
