@@ -8,6 +8,9 @@ import { gaussNewton, type Tensor, tensor } from "ndgrad";
 import { printTable, ROOT } from "./harness/measure.ts";
 
 const WANTED_DIGITS = 6;
+const WANTED_ERROR_DIGITS = 4;
+/** Its residuals are the rounding of its data to 13 digits, of which a float64 holds only three. */
+const NOISELESS = "Lanczos1";
 const CERTIFIED_DIGITS = 11;
 const MODELS: Record<string, string> = JSON.parse(
   readFileSync(new URL("benchmarks/problems/nist-models.json", ROOT), "utf8"),
@@ -58,11 +61,12 @@ function parseFormula(text: string): Model {
 interface Problem {
   readonly starts: number[][];
   readonly certified: number[];
+  readonly deviations: number[];
   readonly y: number[];
   readonly predictors: Record<"x" | "z", Tensor>;
 }
 
-/** The two starts, the certified parameters and the data of a file. */
+/** The two starts, the certified parameters, their standard deviations and the data of a file. */
 function readProblem(path: string): Problem {
   const text = readFileSync(path, "utf8");
   const numbers = (line: string): number[] => line.trim().split(/\s+/).map(Number);
@@ -77,6 +81,7 @@ function readProblem(path: string): Problem {
   return {
     starts: [column(parameters, 0), column(parameters, 1)],
     certified: column(parameters, 2),
+    deviations: column(parameters, 3),
     y: text.includes("log[y]") ? column(rows, 0).map(Math.log) : column(rows, 0),
     predictors: { x: tensor(column(rows, 1)), z: tensor(column(rows, rows[0].length - 1)) },
   };
@@ -96,26 +101,30 @@ if (!folder) {
 
 let [solved, tried] = [0, 0];
 const rows = Object.entries(MODELS).map(([name, text]) => {
-  const { starts, certified, y, predictors } = readProblem(join(folder, `${name}.dat`));
+  const { starts, certified, deviations, y, predictors } = readProblem(join(folder, `${name}.dat`));
   const formula = parseFormula(text);
   const predict = (params: Tensor): Tensor => {
     const named = certified.map((_, j) => [`b${j + 1}`, params.slice(0, j, j + 1)]);
     return formula({ ...predictors, pi: tensor(Math.PI), ...Object.fromEntries(named) });
   };
   const cells = starts.flatMap((start) => {
-    const { params, converged, iterations } = gaussNewton(predict, start, y);
+    const { params, converged, iterations, inference } = gaussNewton(predict, start, y);
     const digits = correctDigits(params.toTypedArray(), certified);
+    const errorDigits = converged ? correctDigits(inference().standardErrors.toTypedArray(), deviations) : 0;
     tried++;
-    if (converged && digits >= WANTED_DIGITS) solved++;
-    return [digits.toFixed(1) + (converged ? "" : " (not converged)"), iterations];
+    if (converged && digits >= WANTED_DIGITS && (errorDigits >= WANTED_ERROR_DIGITS || name === NOISELESS)) solved++;
+    return [digits.toFixed(1) + (converged ? "" : " (not converged)"), errorDigits.toFixed(1), iterations];
   });
   return [name, ...cells];
 });
 
 printTable(
   "gaussNewton on NIST StRD",
-  ["problem", "digits, start 1", "iterations", "digits, start 2", "iterations"],
+  ["problem", ...[1, 2].flatMap((start) => [`digits, start ${start}`, "of standard errors", "iterations"])],
   rows,
 );
-console.log(`\n${solved} of ${tried} converge with at least ${WANTED_DIGITS} certified digits in every parameter.`);
+console.log(
+  `\n${solved} of ${tried} converge with at least ${WANTED_DIGITS} certified digits in every parameter,` +
+    ` and ${WANTED_ERROR_DIGITS} in every standard error but those of ${NOISELESS}.`,
+);
 if (solved < tried) process.exitCode = 1;

@@ -55,7 +55,18 @@ def curve():
     params, covariance = optimize.curve_fit(decay, t, y, [1, 1, 0], **tight)
     bounded, _ = optimize.curve_fit(decay, t, y, [1, 0.5, 0], bounds=([0, 0, -1], [9, 0.7, 9]), method="dogbox", **tight)
     band = np.sqrt(np.einsum("ij,jk,ik->i", *(rows := slopes(np.array([0.5, 6]), *params), covariance, rows)))
-    return {"t": t, "y": y, "params": params, "covariance": covariance, "band": band, "bounded": bounded}
+    quantiles = [[tau, least_pinball(lambda p: decay(t, *p) - y, lambda p: slopes(t, *p), params, tau)] for tau in (0.5, 0.9)]
+    return {"t": t, "y": y, "params": params, "covariance": covariance, "band": band, "bounded": bounded, "quantiles": quantiles}
+
+
+def least_pinball(residuals, jacobian, params, tau):
+    """The minimum of the quantile loss, by a linear program on each linearisation."""
+    costs = np.r_[np.zeros(len(params)), np.full(ROWS, 1 - tau), np.full(ROWS, tau)]
+    for _ in range(30):
+        equations = np.c_[jacobian(params), -np.eye(ROWS), np.eye(ROWS)]
+        limits = [(-0.1, 0.1)] * len(params) + [(0, None)] * 2 * ROWS
+        params = params + optimize.linprog(costs, A_eq=equations, b_eq=-residuals(params), bounds=limits).x[: len(params)]
+    return params
 
 
 def polynomial(degree=7):

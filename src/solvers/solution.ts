@@ -1,6 +1,5 @@
 // What the solvers have in common: their options, their start and their result.
 import { checkFunction, checkNumber, checkOptions, RULES, show } from "../support/errors.ts";
-import { type TensorLike, toTensor } from "../tensor/convert.ts";
 import { showShape } from "../tensor/shapes.ts";
 import { Tensor } from "../tensor/tensor.ts";
 
@@ -29,12 +28,14 @@ export interface Verdict {
 }
 
 /** What `lbfgs` and `gaussNewton` find. */
-export interface Solution extends Verdict {
-  /** The best parameters found, as a float64 vector. */
-  readonly params: Tensor;
+export interface Solution<Structure = Tensor> extends Verdict {
+  /** The best parameters found, as float64 tensors in the structure of the start. */
+  readonly params: Structure;
   /** The objective at `params`. */
   readonly loss: number;
   readonly iterations: number;
+  /** The parameters that ended at a bound, or that the data do not determine. */
+  readonly warnings: string[];
 }
 
 export const CONVERGED: Verdict = { converged: true, message: "Converged." };
@@ -60,20 +61,6 @@ export function solverOptions<Report>(op: string, options: SolverOptions<Report>
   const { maxIterations = 1000, onIteration = () => {} } = options;
   checkFunction(op, "onIteration", onIteration);
   return { maxIterations: checkNumber(op, "maxIterations", maxIterations, RULES.positiveCount), onIteration };
-}
-
-/** A copy of the starting parameters. */
-export function startVector(op: string, start: TensorLike): Float64Array {
-  const given = toTensor(op, start);
-  if (given.shape.length !== 1 || given.size === 0) {
-    throw new RangeError(
-      `${op}: start must be a vector with one number per parameter, such as [1, 0.5], but has shape ${showShape(given.shape)}.`,
-    );
-  }
-  const vector = new Float64Array(given.detach().toTypedArray());
-  const bad = vector.findIndex((value) => !Number.isFinite(value));
-  if (bad >= 0) throw new RangeError(`${op}: start[${bad}] is ${vector[bad]}. Start from finite numbers.`);
-  return vector;
 }
 
 /** The value of a user's objective. `demand` says what it must return. */

@@ -42,13 +42,19 @@ function withLogBarrier(deriv: ExprFn, curvature: ExprFn, [lowest, highest]: rea
   };
 }
 
-function formulasOf(loss: Loss) {
+/** The value, slope and curvature of any loss, by output and target. */
+export function derivativesOf(loss: Loss): ExprFn[] {
   const bounds = loss.domain.output;
   // Both sides of a `where` are computed, and a user's function must not see outputs that it refuses.
   const [value, deriv, deriv2] = (definitionOf(loss) as LossDefinition).binary.map(
     (fn): ExprFn => (isBounded(loss) ? (o, t) => fn(o.clamp(...bounds), t) : fn),
   );
-  const curvature: ExprFn = hasDeriv2(loss) ? deriv2 : (o, t) => differenced(deriv, o, t, loss.kind === "distance");
+  return [value, deriv, hasDeriv2(loss) ? deriv2 : (o, t) => differenced(deriv, o, t, loss.kind === "distance")];
+}
+
+function formulasOf(loss: Loss) {
+  const bounds = loss.domain.output;
+  const [value, deriv, curvature] = derivativesOf(loss);
   const smoothed = isBounded(loss) ? withLogBarrier(deriv, curvature, bounds) : boxSmoothed(value, deriv);
   const inside: ExprFn = (o, t) => where(o.ge(bounds[0]).and(o.le(bounds[1])), value(o, t), Number.NaN);
   const formula = (arity: number, build: (...inputs: Expr[]) => Expr | Expr[]) => lazy(() => new Formula(arity, build));

@@ -34,3 +34,10 @@ test("the learnt covariance finds the rows that are odd only jointly", async () 
   expect(found.map(([, row]) => Number(row)).sort((a, b) => a - b)).toEqual([40, 333, 712]);
   for (const [, , deviations] of found) expect(Number(deviations)).toBeLessThan(1.5);
 });
+
+test("the rates of the differential equation are within three standard errors of the truth", async () => {
+  const text = await outputOf("ode-fit");
+  const rates = [...text.matchAll(/(\S+) ± (\S+) +\(truth (\S+)\)/g)].map((match) => match.slice(1).map(Number));
+  expect([text.startsWith("Converged."), rates.length]).toEqual([true, 4]);
+  for (const [found, error, truth] of rates) expectClose(found, truth, 0, Math.min(3 * error, 0.05));
+});

@@ -136,7 +136,7 @@ test.each([
   ["must be a tensor", (p) => decay(t)(p).toArray(), {}],
   ["predict gave shape [12, 1]", (p) => decay(t)(p).unsqueeze(1), {}],
   ["predict gives NaN at row 0", (p) => decay(t)(p).neg().log(), {}],
-  ["has a kink", decay(t), { loss: "L1DistLoss()" }],
+  ["an infinite slope", decay(t), { loss: "LPDistLoss(0.5)" }],
   ["weights have shape [1]", decay(t), { weights: [1] }],
 ])("refuses bad input: %s", (message, predict, options) => {
   expect(() => gaussNewton(predict, [1, 1], wobbly, options)).toThrow(message);

@@ -1,9 +1,10 @@
 // Products and factors of float64 matrices, off the tape.
 import { CholeskyOperation } from "../../kernels/factor/cholesky.ts";
+import { qrOperation } from "../../kernels/factor/qr.ts";
 import { TriangularSolveOperation } from "../../kernels/factor/triangular.ts";
 import { GramOperation } from "../../kernels/product/gram.ts";
 import { eye } from "../../tensor/create.ts";
-import { execute, wrap } from "../../tensor/execute.ts";
+import { build, execute, wrap } from "../../tensor/execute.ts";
 import type { Tensor } from "../../tensor/tensor.ts";
 
 /** A tensor over the array itself. */
@@ -30,17 +31,14 @@ export function solveLower(lower: Tensor, b = eye(lower.shape[0])): Tensor {
   return execute(new TriangularSolveOperation("float64", [], lower.shape[0], b.shape[1]), [lower, b])[0];
 }
 
-/**
- * The R of x = QR, for columns no longer than 1, whatever their rank. Each round of shifted Cholesky QR (Fukaya et al.,
- * Shifted Cholesky QR for computing the QR factorization of ill-conditioned matrices, 2020) resolves six more digits.
- */
+/** The R of x = QR. */
 export function triangularFactor(x: Tensor): Tensor {
-  const shift = eye(x.shape[1]).mul(1e-13 * Math.sqrt(x.shape[1]));
-  let [rest, factor] = [x, eye(x.shape[1])];
-  for (let round = 0; round < 3; round++) {
-    const lower = cholesky(gram(rest).add(shift));
-    factor = lower.transpose().matmul(factor);
-    if (round < 2) rest = solveLower(lower, rest.transpose()).transpose();
-  }
-  return factor;
+  const operation = qrOperation("float64", [], x.shape[0], x.shape[1], false);
+  return build("qr", "float64", operation.shapes[0], (factor) => operation.run([x.view], [factor]));
+}
+
+/** A copy of each column of a matrix. */
+export function columnsOf(matrix: Tensor): Float64Array[] {
+  const [[height, width], all] = [matrix.shape, numbers(matrix.transpose())];
+  return Array.from({ length: width }, (_, j) => all.subarray(j * height, (j + 1) * height));
 }

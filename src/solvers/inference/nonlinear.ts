@@ -32,8 +32,8 @@ export interface NonlinearSetting<Structure> {
   readonly targets: Tensor;
   /** One per row, or per element of the targets. */
   readonly weights?: Tensor;
-  /** A function's value at the estimates, and its Jacobian there as [elements, parameters]. */
-  linearise(op: string, f: (params: Structure) => Tensor): { value: Tensor; jacobian: Tensor };
+  /** A function's outputs at the estimates, and its Jacobian there as [parameters, elements]. */
+  linearise(op: string, f: (params: Structure) => Tensor): { outputs: Tensor; jacobian: Tensor };
 }
 
 /** The figures of a nonlinear model, in the structure of its parameters. `covariance` takes them in their order. */
@@ -92,8 +92,8 @@ function infer<Structure>(fit: Fitted, setting: NonlinearSetting<Structure>, opt
   function band(predict = setting.predict): Band {
     checkArity("band", arguments, 1);
     checkFunction("band", "predict", predict);
-    const { value, jacobian } = setting.linearise("band", predict);
-    const errors = standardErrorsOf(jacobian.indexSelect(1, free), spread).reshape(value.shape);
+    const { outputs: value, jacobian } = setting.linearise("band", predict);
+    const errors = standardErrorsOf(jacobian.indexSelect(0, free).transpose(), spread).reshape(value.shape);
     return { prediction: value, ...intervals(value, errors, spread, level) };
   }
   return withMethods({ standardErrors, pValues, lower, upper, covariance, method, warnings }, { band });
@@ -107,9 +107,9 @@ function minimumOf<Structure>(op: string, fit: Fitted, setting: NonlinearSetting
   const weights = numbers(table);
   const counted = [...weights.keys()].filter((at) => weights[at] > 0);
   const free = [...estimates.keys()].filter((j) => !parameters.blocks(estimates, j, 0));
-  const pick = (all: Tensor): Tensor => all.reshape([-1]).indexSelect(0, counted).to("float64");
-  const { value, jacobian } = setting.linearise(op, setting.predict);
-  const [outputs, rows] = [pick(value), jacobian.indexSelect(0, counted).indexSelect(1, free)];
+  const pick = (each: Tensor): Tensor => each.reshape([-1]).indexSelect(0, counted).to("float64");
+  const { outputs: all, jacobian } = setting.linearise(op, setting.predict);
+  const [outputs, rows] = [pick(all), jacobian.indexSelect(0, free).indexSelect(1, counted).transpose()];
   const moving = asVector(estimates).indexSelect(0, free);
   const minimum = {
     loss,

@@ -35,7 +35,7 @@ const MEANS: Record<Loss["link"], (output: Tensor) => Tensor> = {
   identity: (output) => output,
   log: (output) => output.exp(),
   logit: (output) => output.sigmoid(),
-  probit: (output) => where(output.eq(0), 0.5, output.gelu().div(output)),
+  probit: (output) => output.logNdtr().exp(),
 };
 
 /** The scores at the minimum. A width above 0 averages the loss over output ± width first. */

@@ -5,7 +5,7 @@ import { where } from "../../tensor/ops/elementwise.ts";
 import { concat } from "../../tensor/ops/indexing.ts";
 import type { Tensor } from "../../tensor/tensor.ts";
 import { addScaled, dot, norm, rescale } from "../algebra.ts";
-import { asVector, cholesky, diagonal, gram, numbers, solveLower, triangularFactor } from "./factor.ts";
+import { asVector, cholesky, columnsOf, diagonal, gram, numbers, solveLower, triangularFactor } from "./factor.ts";
 
 /** The outputs of a model to first order in its parameters, and the penalty on these. */
 export interface Design {
@@ -57,19 +57,22 @@ function whitenPositive({ rows, penalty, rounding }: Design, curvatures: Tensor)
     return { transform: quick.div(down), blind: zeros([size, 0]), lengths };
   }
   const root = concat([rows.mul(curvatures.sqrt().unsqueeze(1)), diagonal(penalty.sqrt())], 0).div(lengths);
-  const [transform, blind] = revealRank(triangularFactor(root), numbers(errors));
-  return { transform: transform.div(down), blind: blind.div(down), lengths };
+  const { kept, vanishing } = orthonormalise(columnsOf(triangularFactor(root)), numbers(errors));
+  const [transform, blind] = [kept, vanishing].map((recipes) =>
+    concat([zeros([size, 0]), ...recipes.map((recipe) => wrap(recipe, [size, 1]))], 1).div(down),
+  );
+  return { transform, blind, lengths };
 }
 
-/** Modified Gram–Schmidt on a small matrix: the combinations of its columns that are orthonormal, and those that are 0. */
-function revealRank(factor: Tensor, errors: Float64Array): Tensor[] {
-  const [height, size] = factor.shape;
-  const columns = numbers(factor.transpose());
+/**
+ * Modified Gram–Schmidt, in place: the combinations of the columns that are orthonormal, and those that are 0 to within
+ * the columns' errors.
+ */
+export function orthonormalise(columns: readonly Float64Array[], errors: Float64Array) {
   const kept: { column: Float64Array; recipe: Float64Array }[] = [];
   const vanishing: Float64Array[] = [];
-  for (let j = 0; j < size; j++) {
-    const column = columns.subarray(j * height, (j + 1) * height);
-    const recipe = new Float64Array(size).fill(1, j, j + 1);
+  for (const [j, column] of columns.entries()) {
+    const recipe = new Float64Array(columns.length).fill(1, j, j + 1);
     for (const other of kept) {
       const share = dot(other.column, column);
       addScaled(column, -share, other.column);
@@ -79,9 +82,7 @@ function revealRank(factor: Tensor, errors: Float64Array): Tensor[] {
     if (length <= dot(recipe.map(Math.abs), errors)) vanishing.push(recipe);
     else kept.push({ column: rescale(column, 1 / length), recipe: rescale(recipe, 1 / length) });
   }
-  return [kept.map(({ recipe }) => recipe), vanishing].map((recipes) =>
-    concat([zeros([size, 0]), ...recipes.map((recipe) => wrap(recipe, [size, 1]))], 1),
-  );
+  return { kept: kept.map(({ recipe }) => recipe), vanishing };
 }
 
 /** For each row, a combination of the parameters: 0 if the data determine it, and NaN if it has a blind part. */

@@ -1,71 +1,119 @@
 // Nonlinear fitting of a model that is written with tensors.
-import { definitionOf, type Loss } from "../../losses/loss.ts";
-import { checkArity, checkFunction } from "../../support/errors.ts";
+import type { Loss } from "../../losses/loss.ts";
+import { checkArity, checkFunction, someOf } from "../../support/errors.ts";
+import { context, withRecording } from "../../tensor/context.ts";
 import type { TensorLike } from "../../tensor/convert.ts";
-import { wrap } from "../../tensor/execute.ts";
 import type { Tensor } from "../../tensor/tensor.ts";
+import { asVector, numbers } from "../inference/factor.ts";
+import { withMethods } from "../inference/inference.ts";
+import { type NonlinearMethods, nonlinearMethods } from "../inference/nonlinear.ts";
 import { lossOption } from "../loss-shape.ts";
 import { asData, Observations, place } from "../observations.ts";
-import {
-  OUT_OF_ITERATIONS,
-  type Solution,
-  type SolverOptions,
-  solverOptions,
-  startVector,
-  type Verdict,
-} from "../solution.ts";
-import { Predictions } from "./predictions.ts";
+import { type Bounds, Parameters, type Params, type Start } from "../parameters.ts";
+import { OUT_OF_ITERATIONS, type Solution, type SolverOptions, solverOptions } from "../solution.ts";
+import { traceCurve } from "./curve.ts";
+import { CurveObjective } from "./curve-objective.ts";
+import { descend } from "./descent.ts";
+import { Objective } from "./objective.ts";
+import { linearise, Predictions } from "./predictions.ts";
+import { RowLoss } from "./row-loss.ts";
 import { TrustRegion } from "./trust-region.ts";
 
 /** The options of `gaussNewton`. */
-export interface GaussNewtonOptions extends SolverOptions {
-  /** A loss without kinks, or its text: `L2DistLoss()` by default. */
+export interface GaussNewtonOptions<S = TensorLike> extends SolverOptions {
+  /** A loss or its text: `L2DistLoss()` by default. */
   loss?: Loss | string;
   /** One per row or one per element of the targets. Weight 0 removes it, even where it is NaN. */
   weights?: TensorLike;
+  /** `predict` is never called outside them. */
+  bounds?: Bounds<S>;
 }
+
+/** A fitted nonlinear model. */
+export interface NonlinearFit<Structure = Tensor> extends Solution<Structure>, NonlinearMethods<Structure> {}
 
 const OP = "gaussNewton";
 
 /** Fits `predict(params)` to the targets by minimising the weighted mean loss, with exact Jacobians. */
-export function gaussNewton(
-  predict: (params: Tensor) => Tensor,
-  start: TensorLike,
+export function gaussNewton<S extends Start<S> = TensorLike>(
+  predict: (params: Params<S>) => Tensor,
+  start: S,
   targets: TensorLike,
-  options: GaussNewtonOptions = {},
-): Solution {
+  options: GaussNewtonOptions<NoInfer<S>> = {},
+): NonlinearFit<Params<S>> {
   checkArity(OP, arguments, 4);
   checkFunction(OP, "predict", predict);
-  const { maxIterations, onIteration } = solverOptions(OP, options, ["loss", "weights"]);
+  const { maxIterations, onIteration } = solverOptions(OP, options, ["loss", "weights", "bounds"]);
   const loss = lossOption(OP, options.loss);
   const wanted = asData(OP, "targets", targets);
   const observations = new Observations(OP, "targets", loss, wanted, options.weights);
-  if (definitionOf(loss)?.kinks.deriv.length) {
-    throw new RangeError(
-      `${OP}: needs a smooth loss, but ${loss} has a kink. Use a smooth relative such as HuberLoss, ExpectileLoss ` +
-        "or SmoothedL1HingeLoss, or fitLinear if the model is linear.",
-    );
-  }
-  const counted = observations.counted();
-  const terms = observations.terms(loss, counted);
-  const fit = new TrustRegion(new Predictions(predict, wanted.shape, counted), terms, startVector(OP, start));
-  if (Number.isNaN(fit.point.value)) {
-    const { outputs } = fit.point;
-    const bad = outputs.findIndex((output, i) => !Number.isFinite(output + loss(output, terms.targets[i])));
-    const at = place(counted[Math.max(0, bad)], observations.columns);
-    throw new RangeError(
-      `${OP}: the loss is not finite at the start, where predict gives ${outputs.at(Math.max(0, bad))} at ${at}. ` +
-        "Start elsewhere, or give that row weight 0.",
-    );
-  }
+  const parameters = new Parameters<Params<S>>(OP, start, options.bounds);
+  const onVector = (f: typeof predict) => (vector: Tensor) => f(parameters.unpack(vector));
 
-  let iterations = 0;
-  let verdict: Verdict | undefined;
-  while (!verdict && iterations < maxIterations) {
-    const before = fit.point;
-    verdict = fit.iterate();
-    if (fit.point !== before) onIteration({ iteration: ++iterations, loss: fit.point.value });
-  }
-  const { x } = fit.point;
-  return { params: wrap(x, [x.length]), loss: fit.point.value, iterations, ...(verdict ?? OUT_OF_ITERATIONS) };
+  const counted = observations.counted();
+  const chosen = counted.length < wanted.size ? asVector(Float64Array.from(counted)) : undefined;
+  const curve = traceCurve(onVector(predict), parameters.start.length, wanted.shape);
+  const predictions = new Predictions(onVector(predict), wanted.shape, chosen, !curve);
+  const terms = observations.terms(loss, counted);
+  const data = {
+    targets: asVector(terms.targets),
+    weights: observations.weights ? asVector(terms.weights) : terms.weights[0],
+  };
+  const { recording } = context;
+  const { x, solution } = withRecording(false, () => {
+    const rowLoss = RowLoss.of(loss);
+    const objective =
+      (curve && CurveObjective.of(curve, predictions, rowLoss, data)) ?? new Objective(predictions, rowLoss, data);
+    const fit = new TrustRegion(objective, parameters);
+    if (Number.isNaN(fit.point.value))
+      refuseStart(objective, fit.point.x, (i) => place(counted[i], observations.columns));
+    const value = (): number => (rowLoss.kinks.length > 0 ? objective.value(fit.point.x, 0) : fit.point.value);
+    const steps = descend(fit, objective);
+    let [state, iterations] = [steps.next(), 0];
+    for (; !state.done; state = steps.next()) {
+      const report = { iteration: ++iterations, loss: value() };
+      withRecording(recording, () => onIteration(report));
+      if (iterations === maxIterations) break;
+    }
+    const { x } = fit.point;
+    const warnings = [...parameters.boundWarnings(x), ...redundancyWarnings(fit.redundant, parameters)];
+    const verdict = state.done ? state.value : OUT_OF_ITERATIONS;
+    return { x, solution: { params: parameters.structure(x), loss: value(), iterations, ...verdict, warnings } };
+  });
+
+  const methods = nonlinearMethods(solution, {
+    predict,
+    parameters,
+    estimates: x,
+    loss,
+    targets: wanted,
+    weights: observations.weights,
+    linearise: (op, f) =>
+      f === predict ? predictions.whole(asVector(x.slice())) : linearise(op, onVector(f), asVector(x.slice())),
+  });
+  return withMethods(solution, methods);
+}
+
+function refuseStart(
+  { predictions, data, rowLoss }: Objective,
+  x: Float64Array,
+  placeOf: (i: number) => string,
+): never {
+  const [outputs, targets] = [predictions.at(x), data.targets].map(numbers);
+  const bad = Math.max(
+    0,
+    outputs.findIndex((output, i) => !Number.isFinite(output + rowLoss.loss(output, targets[i]))),
+  );
+  throw new RangeError(
+    `${OP}: the loss is not finite at the start, where predict gives ${outputs[bad]} at ${placeOf(bad)}. ` +
+      "Start elsewhere, or give that row weight 0.",
+  );
+}
+
+function redundancyWarnings(redundant: readonly number[], parameters: Parameters): string[] {
+  if (redundant.length === 0) return [];
+  return [
+    `The data do not determine parameter ${someOf(redundant.map((j) => parameters.name(j)))}: to within rounding, ` +
+      "other values fit as well. Leave it out, or centre data that lie far from 0.",
+  ];
 }

@@ -1,70 +1,109 @@
 // A user's `predict` as a function of plain arrays, with its Jacobian.
 import { jacobian } from "../../autodiff/jacobian.ts";
+import { compile } from "../../compile/compile.ts";
 import { type Shape, sameShape } from "../../kernels/layout.ts";
 import { context, withRecording } from "../../tensor/context.ts";
 import { checkTensor } from "../../tensor/convert.ts";
-import { wrap } from "../../tensor/execute.ts";
 import { showShape } from "../../tensor/shapes.ts";
 import { ancestors } from "../../tensor/tape.ts";
 import type { Tensor } from "../../tensor/tensor.ts";
-import { TallMatrix } from "../tall-matrix.ts";
+import { asVector } from "../inference/factor.ts";
+
+/** A function of the vector of all parameters. */
+export type Model = (params: Tensor) => Tensor;
+
+/** Outputs with their derivatives. */
+export interface Linearised {
+  readonly outputs: Tensor;
+  /** Shape [parameters, outputs]. */
+  readonly jacobian: Tensor;
+}
+
+/** A model's outputs in their own shape, and its Jacobian: one batched forward pass, if outputs outnumber parameters. */
+export function linearise(op: string, model: Model, x: Tensor): Linearised {
+  return withRecording(false, () => {
+    let outputs = x;
+    const slopes = jacobian((params: Tensor) => {
+      outputs = follow(op, model, params);
+      return outputs;
+    })(x);
+    return { outputs: outputs.detach().to("float64"), jacobian: slopes.reshape([outputs.size, x.size]).transpose() };
+  });
+}
+
+/** Whatever keeps a function from being traced, running it as it is gives either its result or the user's own error. */
+function compiledIfPossible<Result>(f: (x: Tensor) => Result): (x: Tensor) => Result {
+  let compiled: typeof f | undefined = compile(f);
+  return (x) => {
+    try {
+      if (compiled) return compiled(x);
+    } catch {
+      compiled = undefined;
+    }
+    return f(x);
+  };
+}
+
+/** A call that must stay on the tape, since a Jacobian with a part missing would lead to a wrong answer. */
+function follow(op: string, model: Model, params: Tensor): Tensor {
+  const escapes = context.escapes;
+  const result = model(params);
+  checkTensor(op, "what predict returns", result);
+  if (context.escapes > escapes) {
+    throw new Error(
+      `${op}: predict read its parameters as numbers, which the tape cannot follow. Take one by its name or with ` +
+        "params.slice(0, i, i + 1), and compute with tensor ops. To only look at a value, detach() it first.",
+    );
+  }
+  if (ancestors([result]).includes(params)) return result;
+  throw new Error(
+    `${op}: what predict returns does not depend on its argument. Compute it from the parameters with tensor ops.`,
+  );
+}
 
 const OP = "gaussNewton";
 
-/** The chosen elements of what `predict` returns. */
+/** The chosen elements of what a model returns, as a float64 vector. */
 export class Predictions {
-  readonly #predict: (params: Tensor) => Tensor;
+  /** All outputs in their own shape, with their derivatives. */
+  readonly whole: (x: Tensor) => Linearised;
+  readonly #outputs: Model;
   readonly #shape: Shape;
-  readonly #chosen: Int32Array;
+  /** Their flat indices; undefined for all. */
+  readonly #chosen: Tensor | undefined;
 
-  constructor(predict: (params: Tensor) => Tensor, shape: Shape, chosen: Int32Array) {
-    this.#predict = predict;
+  /** Tracing costs as much as several calls, so it pays only for a model that is called at every step. */
+  constructor(model: Model, shape: Shape, chosen: Tensor | undefined, isCalledOften: boolean) {
+    const prepare = <Result>(f: (x: Tensor) => Result) => (isCalledOften ? compiledIfPossible(f) : f);
+    const checked: Model = (params) => checkShape(model(params), shape);
+    this.whole = prepare((x) => linearise(OP, checked, x));
+    this.#outputs = prepare(checked);
     this.#shape = shape;
     this.#chosen = chosen;
   }
 
   /** Their values. */
-  at(x: Float64Array): Float64Array {
-    const all = withRecording(false, () => this.#call(wrap(x.slice(), [x.length])).toTypedArray());
-    const chosen = new Float64Array(this.#chosen.length);
-    for (let i = 0; i < chosen.length; i++) chosen[i] = all[this.#chosen[i]];
-    return chosen;
+  at(x: Float64Array): Tensor {
+    return this.pick(this.#outputs(asVector(x.slice())));
   }
 
-  /** Their derivatives. */
-  jacobian(x: Float64Array): TallMatrix {
-    const [count, width] = [this.#chosen.length, x.length];
-    const data = new Float64Array(count * width);
-    const all = withRecording(false, () =>
-      jacobian((params) => this.#follow(params))(wrap(x.slice(), [width])),
-    ).toTypedArray();
-    for (let i = 0; i < count; i++)
-      for (let j = 0; j < width; j++) data[i * width + j] = all[this.#chosen[i] * width + j];
-    return new TallMatrix(data, count, width);
+  /** Their values and derivatives. */
+  linearise(x: Float64Array): Linearised {
+    const { outputs, jacobian } = this.whole(asVector(x.slice()));
+    return { outputs: this.pick(outputs), jacobian: this.#chosen ? jacobian.indexSelect(1, this.#chosen) : jacobian };
   }
 
-  #call(params: Tensor): Tensor {
-    const result = this.#predict(params);
-    checkTensor(OP, "what predict returns", result);
-    if (sameShape(result.shape, this.#shape)) return result;
-    throw new RangeError(
-      `${OP}: predict gave shape ${showShape(result.shape)} but targets has shape ${showShape(this.#shape)}. Reshape one of them.`,
-    );
+  /** The chosen elements of anything that broadcasts to the model's shape. */
+  pick(all: Tensor): Tensor {
+    const flat = all.broadcastTo(this.#shape).reshape([-1]).to("float64");
+    return this.#chosen ? flat.indexSelect(0, this.#chosen) : flat;
   }
+}
 
-  /** A call that must stay on the tape, since a Jacobian with a part missing would lead to a wrong answer. */
-  #follow(params: Tensor): Tensor {
-    const escapes = context.escapes;
-    const result = this.#call(params);
-    if (context.escapes > escapes) {
-      throw new Error(
-        `${OP}: predict read its parameters as numbers, which the tape cannot follow. Take one with ` +
-          "params.slice(0, i, i + 1) and compute with tensor ops. To only look at a value, detach() it first.",
-      );
-    }
-    if (ancestors([result]).includes(params)) return result;
-    throw new Error(
-      `${OP}: what predict returns does not depend on its argument. Compute it from the parameters with tensor ops.`,
-    );
-  }
+function checkShape(result: Tensor, shape: Shape): Tensor {
+  checkTensor(OP, "what predict returns", result);
+  if (sameShape(result.shape, shape)) return result;
+  throw new RangeError(
+    `${OP}: predict gave shape ${showShape(result.shape)} but targets has shape ${showShape(shape)}. Reshape one of them.`,
+  );
 }

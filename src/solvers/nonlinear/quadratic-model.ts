@@ -1,6 +1,18 @@
-// The model that Gauss–Newton minimises: the predictions to first order, and the loss of those to second.
-import { cholesky, dot, maxAbs, norm, rescale, type Solve } from "../algebra.ts";
-import type { TallMatrix } from "../tall-matrix.ts";
+// The model that Gauss–Newton minimises, in a ball and a box. Steps are in units in which the ball is round.
+import { addScaled, cholesky, dot, maxAbs, norm, rescale, type Solve } from "../algebra.ts";
+import { orthonormalise } from "../inference/whitening.ts";
+
+/** gradient·d + d·hessian·d/2, for d from `least` to `most`. */
+export interface Quadratic {
+  readonly gradient: Float64Array;
+  readonly hessian: Float64Array;
+  /** For each parameter, the size below which its gradient is rounding. */
+  readonly rounding: Float64Array;
+  readonly least: Float64Array;
+  readonly most: Float64Array;
+  /** The columns of an R with RᵀR = hessian, from the Jacobian itself. */
+  root(): Float64Array[];
+}
 
 /** A step, and how much the model says that it lowers the objective. */
 export interface TrialStep {
@@ -12,25 +24,27 @@ export interface TrialStep {
   readonly solve: Solve;
 }
 
-/** Raising the diagonal by this share makes a singular Hessian positive definite, and changes no other. */
+/** The normal equations have too few digits left below this eigenvalue, for a Hessian whose diagonal is 1. */
+const LEAST_EIGENVALUE = 1e-9;
+/** A column of the Jacobian is a combination of the others if less than this share of it is left beside them. */
+const DEPENDENT = 1e-14;
+/** The first damping that is tried where the model has no minimum, as a share of the Hessian. */
 const LEAST_DAMPING = 1e-14;
 
-/** gradient·d + d·hessian·d/2, from the Jacobian and from the loss's derivatives by each output. */
+/** Finds the steps of one iteration. */
 export class QuadraticModel {
-  readonly gradient: Float64Array;
-  readonly #jacobian: TallMatrix;
-  readonly #curvatures: Float64Array;
-  readonly #hessian: Float64Array;
+  /** The parameters that the gradient does not press against a bound. */
+  readonly free: readonly number[];
+  /** Those that the last undamped step had no use for, as others can do all that they can. */
+  redundant: readonly number[] = [];
+  readonly #quadratic: Quadratic;
+  #safeDamping = Infinity;
+  #root: Float64Array[] | undefined;
 
-  constructor(jacobian: TallMatrix, slopes: Float64Array, curvatures: Float64Array) {
-    const { width } = jacobian;
-    this.gradient = jacobian.combine(slopes);
-    this.#jacobian = jacobian;
-    this.#curvatures = curvatures;
-    this.#hessian = jacobian.weightedGram(curvatures);
-    for (let at = 0; at < width * width; at += width + 1) {
-      this.#hessian[at] = this.#hessian[at] * (1 + LEAST_DAMPING) || 1e-100;
-    }
+  constructor(quadratic: Quadratic) {
+    const { gradient, least, most } = quadratic;
+    this.#quadratic = quadratic;
+    this.free = [...gradient.keys()].filter((j) => (gradient[j] > 0 ? least[j] < 0 : most[j] > 0));
   }
 
   /**
@@ -38,30 +52,87 @@ export class QuadraticModel {
    * just enough, as in the Levenberg–Marquardt method. Its gain is NaN if there is none.
    */
   bestStep(radius: number): TrialStep {
+    const { gradient, hessian } = this.#quadratic;
     let damping = 0;
     for (let count = 0; count < 100; count++) {
-      const solve = cholesky(this.#hessian, damping);
-      if (!solve) {
-        damping = Math.max(10 * damping, LEAST_DAMPING * maxAbs(this.#hessian));
+      const step = this.#dampedStep(damping);
+      if (!step) {
+        damping = Math.max(10 * damping, LEAST_DAMPING * maxAbs(hessian), 1e-100);
         continue;
       }
-      const change = rescale(solve(this.gradient), -1);
-      const length = norm(change);
-      if (length <= 1.1 * radius) {
-        const gain = (damping * length ** 2 - dot(this.gradient, change)) / 2;
-        return { change, gain, isFull: damping === 0, solve };
-      }
+      const length = norm(step.change);
+      if (length <= 1.1 * radius) return step;
       // 1/length is nearly linear in the damping, so Newton's method on it takes few steps.
-      const heading = rescale(change, 1 / length);
-      damping += (length / radius - 1) / dot(heading, solve(heading));
+      const heading = rescale(step.change, 1 / length);
+      const raise = (length / radius - 1) / dot(heading, step.solve(heading));
+      damping += raise < Infinity ? raise : norm(gradient) / radius;
     }
-    return { change: new Float64Array(this.gradient.length), gain: Number.NaN, isFull: false, solve: (b) => b };
+    return { change: new Float64Array(gradient.length), gain: Number.NaN, isFull: false, solve: (b) => b };
   }
 
-  /** What to add to a step to undo the part of the outputs' moves that was not linear. It follows a curved valley. */
-  secondOrderCorrection({ change, solve }: TrialStep, moves: Float64Array): Float64Array {
-    const errors = this.#jacobian.times(change);
-    for (let i = 0; i < errors.length; i++) errors[i] = this.#curvatures[i] * (errors[i] - moves[i]);
-    return solve(this.#jacobian.combine(errors));
+  /** Goes towards the minimum until a bound is met, holds that parameter, and goes on with the others. */
+  #dampedStep(damping: number): TrialStep | undefined {
+    const { least, most } = this.#quadratic;
+    const gradient = this.#quadratic.gradient.slice();
+    const change = new Float64Array(gradient.length);
+    for (let [free, gain] = [this.free, 0]; ; ) {
+      const solve = this.#solver(free, damping);
+      if (!solve) return undefined;
+      const way = rescale(solve(gradient), -1);
+      const limit = (j: number): number => (way[j] < 0 ? least[j] : most[j]);
+      const room = (j: number): number => Math.abs((limit(j) - change[j]) / way[j]);
+      let [share, met] = [1, -1];
+      for (const j of free) if (room(j) < share) [share, met] = [room(j), j];
+      gain -= share * (1 - share / 2) * dot(gradient, way);
+      addScaled(change, share, way);
+      if (met < 0) return { change, gain: gain + (damping * dot(change, change)) / 2, isFull: damping === 0, solve };
+      change[met] = limit(met);
+      rescale(gradient, 1 - share);
+      free = free.filter((j) => j !== met);
+    }
+  }
+
+  /** Solves the damped equations of the free parameters. Undefined if the model falls without end. */
+  #solver(free: readonly number[], damping: number): Solve | undefined {
+    const { gradient, hessian } = this.#quadratic;
+    const [size, all] = [free.length, gradient.length];
+    const part = (share: number): Float64Array => {
+      const matrix = new Float64Array(size * size);
+      for (let a = 0; a < size; a++) {
+        for (let b = 0; b <= a; b++) matrix[a * size + b] = hessian[free[a] * all + free[b]] * (a === b ? share : 1);
+      }
+      return matrix;
+    };
+    // What is safe stays so with more damping or fewer parameters.
+    const isSafe = damping >= this.#safeDamping || cholesky(part(1 - LEAST_EIGENVALUE), damping) !== undefined;
+    if (isSafe && free === this.free) this.#safeDamping = Math.min(this.#safeDamping, damping);
+    const solve = (isSafe && cholesky(part(1), damping)) || this.#carefulSolver(free, damping);
+    if (!solve || size === all) return solve;
+    return (b) => {
+      const [own, x] = [solve(Float64Array.from(free, (j) => b[j])), new Float64Array(all)];
+      for (let a = 0; a < size; a++) x[free[a]] = own[a];
+      return x;
+    };
+  }
+
+  /** The semi-normal equations (Björck, Numerical Methods for Least Squares Problems, 1996), which never square the Jacobian. */
+  #carefulSolver(free: readonly number[], damping: number): Solve | undefined {
+    this.#root ??= this.#quadratic.root();
+    const root = this.#root;
+    const columns = free.map((j, a) => {
+      const column = new Float64Array(root[j].length + free.length);
+      column.set(root[j]);
+      column[root[j].length + a] = Math.sqrt(damping);
+      return column;
+    });
+    const errors = Float64Array.from(columns, (column) => DEPENDENT * norm(column));
+    const { kept, vanishing } = orthonormalise(columns, errors);
+    const [gradient, rounding] = [this.#quadratic.gradient, this.#quadratic.rounding].map((all) =>
+      Float64Array.from(free, (j) => all[j]),
+    );
+    if (vanishing.some((recipe) => Math.abs(dot(recipe, gradient)) > dot(recipe.map(Math.abs), rounding)))
+      return undefined;
+    if (damping === 0) this.redundant = vanishing.map((recipe) => free[recipe.findLastIndex((part) => part !== 0)]);
+    return (b) => kept.reduce((x, recipe) => addScaled(x, dot(recipe, b), recipe), new Float64Array(b.length));
   }
 }

@@ -1,15 +1,17 @@
 // Gauss–Newton steps inside a trust region (Moré, The Levenberg–Marquardt algorithm: implementation and theory, 1978).
-// Each parameter is measured by its effect on the predictions, so its own unit does not matter.
-import { addScaled, maxAbs, norm } from "../algebra.ts";
+// Each parameter is measured by its effect on the predictions, and the end by the gain that is left, so neither depends
+// on units or offsets.
+import { addScaled, norm } from "../algebra.ts";
+import { asVector, columnsOf, triangularFactor } from "../inference/factor.ts";
+import type { Parameters } from "../parameters.ts";
 import { CONVERGED, FLAT, failure, SEPARABLE, type Verdict } from "../solution.ts";
-import type { TallMatrix } from "../tall-matrix.ts";
-import { roundingOf, type Terms } from "../terms.ts";
-import type { Predictions } from "./predictions.ts";
+import type { Expansion, Objective } from "./objective.ts";
 import { QuadraticModel, type TrialStep } from "./quadratic-model.ts";
+import type { Shaping } from "./row-loss.ts";
 
-interface Point {
+/** Parameters, and the objective there: NaN if it is not finite. */
+export interface Point {
   readonly x: Float64Array;
-  readonly outputs: Float64Array;
   readonly value: number;
 }
 
@@ -25,139 +27,198 @@ const [ACCEPTED, FAIR, GOOD] = [1e-4, 0.25, 0.75];
 /** A nonlinear fit in progress. */
 export class TrustRegion {
   point: Point;
-  readonly #terms: Terms;
-  readonly #predictions: Predictions;
-  readonly #start: Float64Array;
-  /** How much each parameter moves the predictions now, and the most that it has. The latter is the unit of steps. */
-  #effects: Float64Array;
-  #units: Float64Array;
+  /** The parameters that the others can stand in for. */
+  redundant: readonly number[] = [];
+  readonly #objective: Objective;
+  readonly #parameters: Parameters;
+  /** The most that each parameter has moved the predictions: the unit of its steps. */
+  readonly #units: Float64Array;
+  #shaping: Shaping;
+  /** The expansion at the point, under the shaping, once it is known. */
+  #expansion: Expansion | undefined;
   #radius: number | undefined;
-  /** How far the curvatures lean towards those of iteratively reweighted least squares, which are safe but slow. */
-  #irlsShare = 1;
   /** What the last full step promised, once that is less than rounding. */
   #lastGain = Infinity;
 
-  constructor(predictions: Predictions, terms: Terms, start: Float64Array) {
-    this.#terms = terms;
-    this.#predictions = predictions;
-    this.#start = start;
-    this.#effects = this.#units = new Float64Array(start.length);
-    this.point = this.#evaluate(start);
+  constructor(objective: Objective, parameters: Parameters) {
+    this.#objective = objective;
+    this.#parameters = parameters;
+    this.#units = new Float64Array(parameters.start.length);
+    this.#shaping = { width: 0, irlsShare: objective.rowLoss.isReweighted ? 1 : 0 };
+    this.point = this.#evaluate(parameters.start);
   }
 
-  /** Takes one step at most, and gives a verdict if there is no more to do. */
-  iterate(): Verdict | undefined {
-    const { x, outputs, value } = this.point;
-    const { slopes, curvatures } = this.#terms.derivatives(outputs);
-    const jacobian = this.#scaledJacobian();
-    const { loss, targets, weights } = this.#terms;
+  /** Goes on with the kinks smoothed to another width, from `guess` if that is better. */
+  smooth(width: number, guess?: Float64Array): void {
+    this.#shaping = { width, irlsShare: Math.max(this.#shaping.irlsShare, 1e-3) };
+    this.#lastGain = Infinity;
+    const here = this.#evaluate(this.point.x);
+    const there = guess && this.#evaluate(this.#parameters.clamp(guess));
+    this.#moveTo(there && there.value <= here.value ? there : here);
+  }
+
+  /** Takes one step at most, and gives a verdict if there is no more to do, or less than `enough` to gain. */
+  iterate(enough = 0): Verdict | undefined {
+    const { x, value } = this.point;
+    const { loss } = this.#objective.rowLoss;
+    this.#expansion ??= this.#objective.expand(x, this.#shaping);
+    const expansion = this.#expansion;
+    const { effects, force, stiffness, moment, gradient } = expansion;
     // A loss that is curved everywhere can lose its slope and its curvature only by underflow.
     const mayBeFlat = loss.traits.convex && !loss.traits.strictlyConvex;
     const isExact = loss.kind === "distance" && value === 0;
-    if (maxAbs(slopes) === 0) return mayBeFlat || isExact || maxAbs(curvatures) > 0 ? CONVERGED : FLAT;
-    const broken = this.#effects.findIndex((effect) => !Number.isFinite(effect));
-    if (broken >= 0) return failure(`The derivative by parameter ${broken} is not finite here. Try another start.`);
+    if (force === 0) return mayBeFlat || isExact || stiffness > 0 ? CONVERGED : FLAT;
+    const broken = effects.findIndex((effect) => !Number.isFinite(effect));
+    if (broken >= 0) {
+      return failure(
+        `The derivative by parameter ${this.#parameters.name(broken)} is not finite here. Try another start.`,
+      );
+    }
 
-    // Where all targets are 0, only the start can give a size to parameters that tend to 0.
-    const floor = maxAbs(targets) === 0 ? 1e-3 : 0;
-    const size = norm(x.map((entry, j) => (Math.abs(entry) + floor * Math.abs(this.#start[j])) * this.#effects[j]));
-    const noise = roundingOf(value, outputs, slopes);
-    const model = new QuadraticModel(jacobian, slopes, this.#safeCurvatures(slopes, curvatures));
+    for (let j = 0; j < x.length; j++) this.#units[j] = Math.max(this.#units[j], effects[j]);
+    // The gradient that the slopes would give if none cancelled, and the size of the outputs before their parts do.
+    const pull = Math.max(force, Math.sqrt(expansion.squares));
+    const size = norm(x.map((entry, j) => entry * effects[j]));
+    const noise = Number.EPSILON * (16 * (Math.abs(value) + moment) + 2 * force * size);
+    const model = this.#model(expansion, pull);
     const full = model.bestStep(Infinity);
-    const reach = maxAbs(jacobian.times(full.change));
-    // A long step that gains nothing follows a loss's tail, which has no end.
-    const runsAway = loss.kind !== "distance" && !mayBeFlat && reach > 1e-2 + 1e-4 * maxAbs(outputs);
-    if (full.gain <= noise && runsAway) return SEPARABLE;
-    if (reach <= ROUNDING * size || full.gain <= noise) return this.#polish(full, noise, reach > ROUNDING * size);
+    this.redundant = model.redundant;
+    if (full.gain <= noise && loss.kind !== "distance" && !mayBeFlat && this.#isLong(full)) return SEPARABLE;
+    if (full.gain < enough && full.isFull) return CONVERGED;
+    if (this.#hasVanished(full, effects)) return CONVERGED;
+    if (full.gain <= noise) return this.#polish(full, noise, size);
 
     this.#radius ??= size || norm(full.change);
+    const stepWithin = (radius: number) => (norm(full.change) <= 1.1 * radius ? full : model.bestStep(radius));
     // A radius in which nothing measurable can be gained would end the fit before it began.
-    while (model.bestStep(this.#radius).gain < Math.min(100 * noise, full.gain / 2)) this.#radius *= 16;
-    while (this.#radius > ROUNDING * size) {
-      const step = model.bestStep(this.#radius);
-      if (!(step.gain > noise / 16)) break;
-      if (this.#attempt(model, step)) return undefined;
+    let step = stepWithin(this.#radius);
+    while (step.gain < Math.min(100 * noise, full.gain / 2)) {
+      this.#radius *= 16;
+      step = stepWithin(this.#radius);
     }
-    // The gradient that the slopes would give if none cancelled.
-    const pull = norm(slopes.map((slope, i) => slope / Math.sqrt(weights[i])));
-    return maxAbs(model.gradient) <= 1e-6 * pull || norm(full.change) <= 1e-10 * size ? this.#settle() : STUCK;
+    for (; step.gain > noise / 16; step = stepWithin(this.#radius)) if (this.#attempt(step)) return undefined;
+    // At a minimum where the Jacobian loses rank, the predictions' own curvature takes back the gain that is promised.
+    const isLevel = model.free.every((j) => Math.abs(gradient[j]) <= 1e-6 * pull * this.#units[j]);
+    return isLevel || full.gain <= 100 * noise ? this.#settle(noise, Infinity) : STUCK;
+  }
+
+  #model({ gradient, hessian, effects }: Expansion, pull: number): QuadraticModel {
+    const { x } = this.point;
+    const units = this.#units.map((unit) => unit || 1);
+    const shaping = this.#shaping;
+    return new QuadraticModel({
+      gradient: gradient.map((slope, j) => slope / units[j]),
+      hessian: hessian.map((entry, at) => entry / units[at % x.length] / units[Math.floor(at / x.length)]),
+      rounding: effects.map((effect, j) => (100 * ROUNDING * pull * effect) / units[j]),
+      least: this.#parameters.lower.map((bound, j) => (bound - x[j]) * units[j]),
+      most: this.#parameters.upper.map((bound, j) => (bound - x[j]) * units[j]),
+      root: () => {
+        const { jacobian, curvatures } = this.#objective.rows(x, shaping);
+        return columnsOf(triangularFactor(jacobian.mul(curvatures.sqrt()).transpose()).div(asVector(units)));
+      },
+    });
   }
 
   /** Takes a step if it lowers the objective, and fits the radius to how well the model foretold that. */
-  #attempt(model: QuadraticModel, step: TrialStep): boolean {
-    const { outputs, value } = this.point;
+  #attempt(step: TrialStep): boolean {
+    const { x, value } = this.point;
     const length = norm(step.change);
     let next = this.#moved(step.change);
     if (value - next.value < GOOD * step.gain) {
-      const correction = model.secondOrderCorrection(step, addScaled(next.outputs.slice(), -1, outputs));
+      // Undoing the part of the outputs' moves that was not linear follows a curved valley.
+      const bend = this.#objective.bend(x, next.x, this.#shaping);
+      const correction = step.solve(bend.map((part, j) => part / (this.#units[j] || 1)));
       const corrected = norm(correction) < length / 4 ? this.#moved(addScaled(correction, 1, step.change)) : next;
       if (corrected.value < next.value) next = corrected;
     }
     const gainRatio = (value - next.value) / step.gain;
-    if (!(gainRatio >= FAIR)) this.#radius = length / 4;
+    const { width, irlsShare } = this.#shaping;
+    const share = gainRatio > GOOD && step.isFull ? irlsShare / 4 : Math.min(1, 1e-9 + 2 * irlsShare);
+    const shaping = { width, irlsShare: this.#objective.rowLoss.isReweighted ? share : 0 };
+    const expansion = gainRatio > ACCEPTED ? this.#objective.expand(next.x, shaping) : undefined;
+    const isTaken = expansion !== undefined && (expansion.force === 0 || expansion.effects.every(Number.isFinite));
+    if (!isTaken || gainRatio < FAIR) this.#radius = length / 4;
     else if (gainRatio > GOOD) this.#radius = Math.max(this.#radius ?? 0, 2 * length);
-    if (!(gainRatio > ACCEPTED)) return false;
-    this.#irlsShare = gainRatio > GOOD && step.isFull ? this.#irlsShare / 4 : Math.min(1, 1e-9 + 2 * this.#irlsShare);
-    this.point = next;
+    if (!isTaken) return false;
+    this.#shaping = shaping;
+    this.#moveTo(next, expansion);
     return true;
   }
 
   /** The objective can no longer tell better from worse, but the gradient can: go on while the steps shrink. */
-  #polish(full: TrialStep, noise: number, isFelt: boolean): Verdict | undefined {
-    const wasReweighted = this.#irlsShare > 0;
+  #polish(full: TrialStep, noise: number, size: number): Verdict | undefined {
+    const { effects } = this.#expansion as Expansion;
+    const isFelt =
+      norm(full.change.map((part, j) => (part * effects[j]) / (this.#units[j] || 1))) > Number.EPSILON * size;
+    const wasReweighted = this.#shaping.irlsShare > 0;
     const next = this.#moved(full.change);
     const isBetter = full.gain < this.#lastGain && next.value <= this.point.value + noise;
-    if (isBetter) this.point = next;
     this.#lastGain = wasReweighted ? Infinity : full.gain;
     // Reweighting shortens steps, so only a step without it can show that this is the end.
-    this.#irlsShare = 0;
-    const isWorthMore = full.gain > 1e-7 * noise && isFelt;
-    return wasReweighted || (isBetter && isWorthMore) ? undefined : this.#settle();
+    this.#shaping = { ...this.#shaping, irlsShare: 0 };
+    const goesOn = wasReweighted || (isBetter && isFelt && full.gain > 1e-7 * noise);
+    const verdict = goesOn ? undefined : this.#settle(noise, 1e-8 * size);
+    this.#moveTo(isBetter ? next : this.point);
+    return verdict;
   }
 
-  /** The verdict where the gradient is 0. That is no minimum if a parameter has merely run out of effect. */
-  #settle(): Verdict {
-    const { x, outputs } = this.point;
-    const { targets } = this.#terms;
-    const rounding = ROUNDING * Math.max(maxAbs(outputs), maxAbs(targets));
-    const idle = this.#effects.findIndex((effect, j) => effect * Math.max(1, Math.abs(x[j])) <= rounding);
-    if (idle < 0 || outputs.every((output, i) => Math.abs(output - targets[i]) <= rounding)) return CONVERGED;
+  /**
+   * The verdict where the gradient is 0. That is no minimum if a parameter has merely run out of effect, so each whose
+   * value moves the outputs by less than `slight` is moved far enough that the loss should rise on both sides.
+   */
+  #settle(noise: number, slight: number): Verdict {
+    const { x, value } = this.point;
+    const { effects, force, stiffness, moment } = this.#expansion as Expansion;
+    const parameters = this.#parameters;
+    if (this.#objective.rowLoss.loss.kind === "distance" && Math.abs(value) <= noise) return CONVERGED;
+    const reach = Math.max(moment / force, force / stiffness < Infinity ? force / stiffness : 0);
+    const idle = effects.findIndex((effect, j) => {
+      const span = Math.max(Math.abs(x[j]), Math.abs(x[j] - parameters.start[j]));
+      if (parameters.blocks(x, j, 0) || effect * span > Math.max(slight, 1e-8 * reach)) return false;
+      if (!(reach / effect < Infinity)) return true;
+      return [-1, 1].some((side) => {
+        const far = x.with(j, x[j] + side * Math.max(span, reach / effect));
+        return !parameters.blocks(far, j, side) && this.#evaluate(far).value <= value + noise;
+      });
+    });
+    if (idle < 0) return CONVERGED;
     return failure(
-      `Parameter ${idle} has no effect on the predictions here, so this may be a plateau and not a minimum. ` +
-        "Try another start, or leave the parameter out.",
+      `Parameter ${parameters.name(idle)} has no effect on the predictions here, so this may be a plateau and not a ` +
+        "minimum. Try another start, or leave the parameter out.",
     );
   }
 
-  #scaledJacobian(): TallMatrix {
-    const jacobian = this.#predictions.jacobian(this.point.x);
-    const { data, count, width } = jacobian;
-    const { weights } = this.#terms;
-    const squares = new Float64Array(width);
-    for (let i = 0; i < count; i++) for (let j = 0; j < width; j++) squares[j] += weights[i] * data[i * width + j] ** 2;
-    this.#effects = squares.map(Math.sqrt);
-    this.#units = this.#units.map((unit, j) => Math.max(unit, this.#effects[j]));
-    for (let i = 0; i < count; i++) for (let j = 0; j < width; j++) data[i * width + j] /= this.#units[j] || 1;
-    return jacobian;
+  /** A long step that gains nothing follows a loss's tail, which has no end. */
+  #isLong({ change }: TrialStep): boolean {
+    const { outputs, jacobian } = this.#objective.rows(this.point.x, this.#shaping);
+    const moves = asVector(change.map((part, j) => part / (this.#units[j] || 1))).matmul(jacobian);
+    return moves.abs().max().item() > 1e-2 + 1e-4 * outputs.abs().max().item();
   }
 
-  /** Curvatures that are never negative. Slope over residual is that of a parabola which lies above a robust loss. */
-  #safeCurvatures(slopes: Float64Array, curvatures: Float64Array): Float64Array {
-    const { loss, targets } = this.#terms;
-    const { outputs } = this.point;
-    const irlsShare = loss.kind === "distance" ? this.#irlsShare : 0;
-    return curvatures.map((curvature, i) => {
-      const reweighted = (irlsShare * slopes[i]) / (outputs[i] - targets[i]);
-      return Math.max(0, Number.isFinite(curvature) ? curvature : 0, Number.isFinite(reweighted) ? reweighted : 0);
-    });
+  /** Where all targets are 0, only the start can give a size to parameters that tend to 0. */
+  #hasVanished({ change }: TrialStep, effects: Float64Array): boolean {
+    const startSize = norm(this.#parameters.start.map((entry, j) => entry * effects[j]));
+    return norm(change) <= ROUNDING * startSize && this.#objective.data.targets.abs().max().item() === 0;
   }
 
+  #moveTo(point: Point, expansion?: Expansion): void {
+    this.point = point;
+    this.#expansion = expansion;
+  }
+
+  /** A step that ends on a bound ends exactly there. */
   #moved(change: Float64Array): Point {
-    return this.#evaluate(this.point.x.map((entry, j) => entry + change[j] / (this.#units[j] || 1)));
+    const { lower, upper } = this.#parameters;
+    const moved = this.point.x.map((entry, j) => {
+      const unit = this.#units[j] || 1;
+      if (change[j] <= (lower[j] - entry) * unit) return lower[j];
+      return change[j] >= (upper[j] - entry) * unit ? upper[j] : entry + change[j] / unit;
+    });
+    return this.#evaluate(this.#parameters.clamp(moved));
   }
 
   #evaluate(x: Float64Array): Point {
-    const outputs = this.#predictions.at(x);
-    const value = this.#terms.value(outputs);
-    return { x, outputs, value: Number.isFinite(value + maxAbs(outputs)) ? value : Number.NaN };
+    const value = this.#objective.value(x, this.#shaping.width);
+    return { x, value: Number.isFinite(value) ? value : Number.NaN };
   }
 }

@@ -1,6 +1,7 @@
 // Scores trees by the weighted mean of an elementwise loss, and fits their constants by damped Gauss-Newton steps.
-import { lbfgs, type Tensor } from "../../index.ts";
+import type { Tensor } from "../../index.ts";
 import type { FloatArray } from "../../kernels/dtype.ts";
+import { roughLbfgs } from "../../solvers/general/lbfgs.ts";
 import { constantsOf, type ExpressionTree, withConstants } from "../tree/tree.ts";
 import { ROUNDING, type SearchData } from "./data.ts";
 import { BLOCK, Evaluator } from "./evaluator.ts";
@@ -68,7 +69,7 @@ export class LossScorer implements Scorer {
       this.#isOver() ? Infinity : this.#measure(constants.toTypedArray(), model),
       model.gradient.map((slope) => slope / this.#totalWeight),
     ];
-    const { params, loss } = lbfgs(valueAndGradient, start, { maxIterations: 10, tolerance: 1e-4 });
+    const { params, loss } = roughLbfgs(valueAndGradient, start, { maxIterations: 10, tolerance: 1e-4 });
     return loss < near.loss ? { tree: withConstants(tree, params.toTypedArray()), loss } : near;
   }
 

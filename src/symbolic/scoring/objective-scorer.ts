@@ -1,5 +1,6 @@
 // Scores trees by the user's objective. Constants are fitted through the tape where it follows them, and else blindly.
-import { lbfgs, Tensor, tensor } from "../../index.ts";
+import { Tensor, tensor } from "../../index.ts";
+import { roughLbfgs } from "../../solvers/general/lbfgs.ts";
 import { minimizeBySimplex } from "../../solvers/general/nelder-mead.ts";
 import { scalarOf } from "../../solvers/solution.ts";
 import { constantsOf, type ExpressionTree, withConstants } from "../tree/tree.ts";
@@ -97,7 +98,7 @@ export class ObjectiveScorer implements Scorer {
       // L-BFGS refuses a first result that does not rest on its parameters, and an objective may ignore the constants.
       return isFirst ? result.add(constants.mul(0).sum()) : result;
     };
-    lbfgs(onTape, x, { maxIterations, tolerance });
+    roughLbfgs(onTape, x, { maxIterations, tolerance });
     if (!isOnTape)
       minimizeBySimplex((values) => numberOf(tryConstants(values)), { x, value: start.loss }, calls * x.length);
     return best;

@@ -78,6 +78,11 @@ export function map(op: string, formula: Formula, operands: readonly Operand[], 
   return bind(primitive, tensorsOf(operands));
 }
 
+/** The operation and operands of a primitive that gives one result for each element, and undefined for any other. */
+export function asElementwise(primitive: Primitive, inputs: readonly Tensor[]) {
+  return primitive instanceof MapPrimitive ? primitive.elementwise(inputs) : undefined;
+}
+
 class MapPrimitive implements Primitive {
   readonly name: string;
   readonly #operation: MapOperation;
@@ -100,6 +105,11 @@ class MapPrimitive implements Primitive {
   evaluate(inputs: readonly Tensor[]): Tensor[] {
     const as = this.#as;
     return executeMap(this.#operation, this.#operands(inputs), as && this.#operation.shapes.map(() => as));
+  }
+
+  elementwise(inputs: readonly Tensor[]): { operation: MapOperation; operands: Operand[] } | undefined {
+    if (this.#as || this.#operation.reductions[0]) return undefined;
+    return { operation: this.#operation, operands: this.#operands(inputs) };
   }
 
   slopes(output: number): number[] {

@@ -1,0 +1,129 @@
+// The objective of a curve. Its model, derivatives, loss and sums are one kernel, so no Jacobian is ever stored.
+import { dense, type Layout, type View, viewOf } from "../../kernels/layout.ts";
+import { lowerMap } from "../../kernels/map/lower.ts";
+import { type Lowered, runInHeap } from "../../kernels/resident.ts";
+import type { Expr } from "../../kernels/scalar/expr.ts";
+import { Formula } from "../../kernels/scalar/formula.ts";
+import { getHeap, type Heap } from "../../kernels/wasm/heap.ts";
+import { lazy } from "../../losses/definition.ts";
+import type { Operand } from "../../tensor/tensor.ts";
+import type { Curve } from "./curve.ts";
+import { type Data, type Expansion, Objective, sizesOf, sizeTerms } from "./objective.ts";
+import type { Predictions } from "./predictions.ts";
+import type { RowInputs, RowLoss, Shaping } from "./row-loss.ts";
+
+const SUM = { reducer: "sum", axes: [0] } as const;
+
+/** Each formula reads the parameters, other parameters, the curve's operands and the `RowInputs`. */
+function formulasOf(curve: Formula, rowLoss: RowLoss) {
+  const count = curve.results.length - 1;
+  type Build = (here: Expr[], inputs: RowInputs, other: () => { output: Expr; steps: Expr[] }) => Expr[];
+  const formula = (build: Build) =>
+    lazy(
+      () =>
+        new Formula(count + curve.arity + 4, (...all) => {
+          const [x, to, operands] = [all.slice(0, count), all.slice(count, 2 * count), all.slice(2 * count, -4)];
+          const other = () => ({ output: curve.of([...to, ...operands])[0], steps: to.map((end, j) => end.sub(x[j])) });
+          return build(curve.of([...x, ...operands]), all.slice(-4) as RowInputs, other);
+        }),
+    );
+  return {
+    value: formula(([output], inputs) => [rowLoss.value(output, inputs)]),
+    expansion: formula(([output, ...row], inputs) => {
+      const [[slope, curvature], [, weight]] = [rowLoss.derivatives(output, inputs), inputs];
+      return [
+        ...row.map((entry) => entry.mul(slope)),
+        ...row.map((entry) => entry.square().mul(weight)),
+        ...row.flatMap((entry, i) => row.slice(0, i + 1).map((other) => entry.mul(curvature).mul(other))),
+        ...sizeTerms(output, weight, slope, curvature),
+      ];
+    }),
+    bend: formula(([output, ...row], inputs, other) => {
+      const { output: moved, steps } = other();
+      const error = row.reduce((sum, entry, j) => sum.add(entry.mul(steps[j])), output.sub(moved));
+      return row.map((entry) => entry.mul(error.mul(rowLoss.derivatives(output, inputs)[1])));
+    }),
+  };
+}
+
+type Formulas = ReturnType<typeof formulasOf>;
+
+/** The weighted mean loss of a curve. */
+export class CurveObjective extends Objective {
+  readonly #formulas: Formulas;
+  /** Each input of the formulas that is one number, in that input's place. */
+  readonly #numbers: Float64Array;
+  /** That array, and then the inputs that have a number for each observation. */
+  readonly #views: View[];
+  /** For each input, which of the views holds it. */
+  readonly #homes: number[];
+
+  private constructor(formulas: Formulas, curve: Curve, predictions: Predictions, rowLoss: RowLoss, data: Data) {
+    super(predictions, rowLoss, data);
+    const parameters = new Array<Operand>(2 * (curve.formula.results.length - 1)).fill(0);
+    const own = curve.operands.map((each) =>
+      typeof each === "number" || each.size === 1 ? each : predictions.pick(each),
+    );
+    const operands = [...parameters, ...own, ...this.rowOperands({ width: 0, irlsShare: 0 })];
+    this.#formulas = formulas;
+    this.#numbers = new Float64Array(operands.length);
+    this.#views = [viewOf(this.#numbers, dense([operands.length]))];
+    this.#homes = operands.map((operand, i) => {
+      if (typeof operand !== "number" && operand.size > 1) return this.#views.push(operand.view) - 1;
+      this.#numbers[i] = typeof operand === "number" ? operand : operand.item();
+      return 0;
+    });
+  }
+
+  /** Undefined where the kernel cannot be had: without WebAssembly, or for a loss in plain JavaScript. */
+  static of(curve: Curve, predictions: Predictions, rowLoss: RowLoss, data: Data): CurveObjective | undefined {
+    const known = curve.formula.remember("objectives", () => new WeakMap<RowLoss, Formulas>());
+    const formulas = known.get(rowLoss) ?? formulasOf(curve.formula, rowLoss);
+    known.set(rowLoss, formulas);
+    const isPossible = getHeap() && formulas.value().traits.vectorisable && formulas.expansion().traits.vectorisable;
+    return isPossible ? new CurveObjective(formulas, curve, predictions, rowLoss, data) : undefined;
+  }
+
+  override value(x: Float64Array, width: number): number {
+    return this.#sums(this.#formulas.value(), x, x, { width, irlsShare: 0 })[0];
+  }
+
+  override expand(x: Float64Array, shaping: Shaping): Expansion {
+    const [sums, count] = [this.#sums(this.#formulas.expansion(), x, x, shaping), x.length];
+    const hessian = new Float64Array(count * count);
+    let at = 2 * count;
+    for (let i = 0; i < count; i++) {
+      for (let j = 0; j <= i; j++) hessian[i * count + j] = hessian[j * count + i] = sums[at++];
+    }
+    const [gradient, effects] = [sums.subarray(0, count), sums.subarray(count, 2 * count).map(Math.sqrt)];
+    return { ...sizesOf(sums.subarray(at)), gradient, effects, hessian };
+  }
+
+  override bend(x: Float64Array, to: Float64Array, shaping: Shaping): Float64Array {
+    return this.#sums(this.#formulas.bend(), x, to, shaping);
+  }
+
+  /** The sum of each result over the observations. Numbers and sums travel as one vector each, so a call costs little. */
+  #sums(formula: Formula, x: Float64Array, to: Float64Array, { width, irlsShare }: Shaping): Float64Array {
+    const [numbers, homes, shape] = [this.#numbers, this.#homes, this.data.targets.shape];
+    numbers.set(x);
+    numbers.set(to, x.length);
+    numbers.set([width, irlsShare], numbers.length - 2);
+    const operation: Lowered = {
+      name: "gaussNewton",
+      dtype: "float64",
+      shapes: [[formula.results.length]],
+      lower(layouts, [sums], scratch) {
+        const inputs = homes.map((home, i): Layout => (home > 0 ? layouts[home] : dense([], layouts[0].offset + i)));
+        const mapping = { formula, dtype: "float64", shape, reductions: formula.results.map(() => SUM) } as const;
+        return lowerMap(
+          mapping,
+          inputs,
+          formula.results.map((_, j) => sums + j),
+          scratch,
+        );
+      },
+    };
+    return runInHeap(getHeap() as Heap, operation, this.#views, `${formula.id} ${homes}`)[0].slice() as Float64Array;
+  }
+}

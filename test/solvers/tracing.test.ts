@@ -1,0 +1,95 @@
+// However gaussNewton runs a model (as one kernel, compiled, or eagerly), it must mean what it means under `grad`.
+import { gaussNewton, grad, jvp, linspace, noGrad, ones, scan, tensor, where } from "ndgrad";
+import { expect, test } from "vitest";
+import { expectClose } from "../support.ts";
+
+const t = linspace(0, 4, 24);
+const y = t.mul(-0.7).exp().mul(3).add(t.mul(9).sin().mul(0.1));
+const start = { a: 1, k: 1 };
+const decay = ({ a, k }) => t.mul(k).neg().exp().mul(a);
+
+/** The same model, made to miss the one kernel, or tracing altogether. */
+const WAYS = [
+  ["as it is", (model) => model],
+  ["compiled", (model) => (p) => model(p).unsqueeze(-1).sum(-1)],
+  ["eagerly", (model) => (p) => model(p).add(0 * Object.values(p)[0].detach().item())],
+];
+
+test.each([
+  ["a comparison", ({ a, k }) => where(k.gt(0.9), decay({ a, k }).mul(0.9), decay({ a, k }))],
+  [
+    "a gradient of its own",
+    ({ a, k }) =>
+      grad((s) => s.mul(k).neg().exp().sum())(t)
+        .mul(a)
+        .div(k)
+        .neg(),
+  ],
+  [
+    "a gradient of its data",
+    (p) =>
+      decay(p).mul(
+        grad((s) => s.square().sum())(t)
+          .cos()
+          .div(50)
+          .add(1),
+      ),
+  ],
+  ["a tangent of its own", ({ a, k }) => jvp((s) => s.mul(k).neg().exp(), t, ones([24]))[1].mul(a)],
+  ["a detached part", ({ a, k }) => decay({ a, k }).add(k.sub(k.detach()).mul(0.01))],
+  ["a part under noGrad", ({ a, k }) => decay({ a, k }).add(k.sub(noGrad(() => k.mul(1))).mul(0.01))],
+  [
+    "views of results",
+    ({ a, k }) =>
+      decay({ a: a.exp().reshape([1]).broadcastTo([24]), k })
+        .flip([0])
+        .flip([0]),
+  ],
+  ["float32 data", ({ a, k }) => t.to("float32").mul(k).neg().exp().mul(a)],
+  ["a scan", ({ a, k }) => scan((level) => [level.mul(k.mul(-4 / 23).exp()), level], a, 24)[1]],
+])("a model with %s ends where grad gives 0", (_, model) => {
+  for (const [way, wrap] of WAYS) {
+    const { params, message } = gaussNewton(wrap(model), start, y);
+    expect(message, way).toBe("Converged.");
+    expectClose(Object.values(grad((p) => model(p).sub(y).square().sum())(params)), [0, 0], 0, 1e-8);
+  }
+});
+
+test.each(WAYS)("an infinite value on the way to a finite one does no harm: %s", (_, wrap) => {
+  const dose = tensor([0, 0.1, 0.3, 1, 3, 10, 30, 100]);
+  const response = ({ a, b, c, d }) => b.sub(a).div(c.div(dose).pow(d).add(1)).add(a);
+  const exact = dose.toArray().map((x) => 5 + 90 / (1 + (2 / x) ** 1.4));
+  const { params, converged } = gaussNewton(wrap(response), { a: 0, b: 100, c: 1, d: 1 }, exact);
+  expect(converged).toBe(true);
+  expectClose(Object.values(params), [5, 95, 2, 1.4], 1e-10);
+});
+
+test.each(WAYS.slice(0, 2))("a model that can be traced is called at most three times: %s", (_, wrap) => {
+  let calls = 0;
+  const counting = (p) => {
+    calls++;
+    return decay(p);
+  };
+  expect(gaussNewton(wrap(counting), start, y).iterations).toBeGreaterThan(3);
+  expect(calls).toBeLessThanOrEqual(3);
+});
+
+test("each fit reads the numbers and data that its model has now", () => {
+  let [times, rate] = [t, 1];
+  const model = ({ a, k }) => times.mul(k).mul(-rate).exp().mul(a);
+  const first = gaussNewton(model, start, y).params.k;
+  [times, rate] = [t.mul(3), 2];
+  expectClose(gaussNewton(model, start, y).params.k.mul(6), first, 1e-9);
+});
+
+test.each(WAYS)("data may broadcast to a table of outputs, with weights of 0: %s", (_, wrap) => {
+  const scales = tensor([[1], [2]]);
+  const weights = [Array(24).fill(0), Array(24).fill(3)];
+  const { params } = gaussNewton(
+    wrap((p) => decay(p).mul(scales)),
+    start,
+    y.mul(tensor([[Number.NaN], [2]])),
+    { weights },
+  );
+  expectClose(Object.values(params), Object.values(gaussNewton(decay, start, y).params), 1e-9);
+});
