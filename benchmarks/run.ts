@@ -5,7 +5,19 @@ import { availableParallelism, cpus } from "node:os";
 import { join } from "node:path";
 import { transpile } from "./harness/transpile.ts";
 
-const ALL = ["peers", "memory", "shapes", "ceilings", "losses", "digits", "fit-linear", "table", "rl", "symbolic"];
+const ALL = [
+  "peers",
+  "memory",
+  "shapes",
+  "ceilings",
+  "losses",
+  "digits",
+  "fit-linear",
+  "ode",
+  "table",
+  "rl",
+  "symbolic",
+];
 const [name, ...args] = process.argv.slice(2);
 if (name && ![...ALL, "nist", "all"].includes(name)) {
   console.error(`There is no benchmark "${name}". Choose from ${ALL.join(", ")}, nist or all.`);

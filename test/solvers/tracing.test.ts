@@ -35,15 +35,13 @@ test.each([
           .add(1),
       ),
   ],
-  ["a tangent of its own", ({ a, k }) => jvp((s) => s.mul(k).neg().exp(), t, ones([24]))[1].mul(a)],
-  ["a detached part", ({ a, k }) => decay({ a, k }).add(k.sub(k.detach()).mul(0.01))],
-  ["a part under noGrad", ({ a, k }) => decay({ a, k }).add(k.sub(noGrad(() => k.mul(1))).mul(0.01))],
+  ["a tangent of its own", ({ a, k }) => jvp((s) => s.mul(k).neg().exp())(t, ones([24]))[1].mul(a)],
   [
     "views of results",
     ({ a, k }) =>
       decay({ a: a.exp().reshape([1]).broadcastTo([24]), k })
-        .flip([0])
-        .flip([0]),
+        .slice(0, undefined, undefined, -1)
+        .slice(0, undefined, undefined, -1),
   ],
   ["float32 data", ({ a, k }) => t.to("float32").mul(k).neg().exp().mul(a)],
   ["a scan", ({ a, k }) => scan((level) => [level.mul(k.mul(-4 / 23).exp()), level], a, 24)[1]],
@@ -53,6 +51,13 @@ test.each([
     expect(message, way).toBe("Converged.");
     expectClose(Object.values(grad((p) => model(p).sub(y).square().sum())(params)), [0, 0], 0, 1e-8);
   }
+});
+
+test.each([
+  ["a detached part", ({ a, k }) => decay({ a, k }).add(k.sub(k.detach()).mul(0.01))],
+  ["a part under noGrad", ({ a, k }) => decay({ a, k }).add(k.sub(noGrad(() => k.mul(1))).mul(0.01))],
+])("%s has no derivative, so a slope that does not match the values is noticed", (_, model) => {
+  for (const [way, wrap] of WAYS) expect(gaussNewton(wrap(model), start, y).message, way).toContain("No step lowers");
 });
 
 test.each(WAYS)("an infinite value on the way to a finite one does no harm: %s", (_, wrap) => {
