@@ -8,7 +8,7 @@ const y = targets.real;
 const withColumn = (column) => x.map((row, i) => [...row, column(row, i)]);
 const areNaN = (values) => [...values.toTypedArray()].map(Number.isNaN);
 
-test.each(reference.linear.filter((each) => !each.shifted))(
+test.each(reference.linear)(
   "agrees with statsmodels: $loss, $method, weighted $weighted, offset $shifted",
   ({ loss, weighted, shifted, method, ...expected }) => {
     const options = { loss, ...(weighted && { weights }), ...(shifted && { offset: reference.offset }) };

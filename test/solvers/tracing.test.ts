@@ -35,7 +35,7 @@ test.each([
           .add(1),
       ),
   ],
-  ["a tangent of its own", ({ a, k }) => jvp((s) => s.mul(k).neg().exp())(t, ones([24]))[1].mul(a)],
+  ["a tangent of its own", ({ a, k }) => jvp((s) => s.mul(k).neg().exp())(t, ones([24])).mul(a)],
   [
     "views of results",
     ({ a, k }) =>
