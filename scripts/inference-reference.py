@@ -69,6 +69,17 @@ def least_pinball(residuals, jacobian, params, tau):
     return params
 
 
+def softmax(classes=3):
+    """MNLogit compares each class with the first. Its covariance is carried over to coefficients that sum to 0."""
+    labels = np.digitize(targets["real"], [-0.3, 1.2])
+    centring = np.kron((np.eye(classes) - 1 / classes)[:, 1:], np.eye(4))
+    case = {"labels": labels}
+    for method, kind in ("model", "nonrobust"), ("sandwich", "HC0"):
+        fit = sm.MNLogit(labels, sm.add_constant(x)).fit(cov_type=kind, disp=False)
+        case[method] = np.sqrt(np.diag(centring @ fit.cov_params() @ centring.T)).reshape(classes, 4).T
+    return case | {"estimates": (centring @ fit.params.T.ravel()).reshape(classes, 4).T}
+
+
 def polynomial(degree=7):
     """Its design has a condition number of 1e9 after scaling, so the normal equations would keep no digit."""
     t = [mp.mpf(16 + i / 4) for i in range(ROWS)]
@@ -103,6 +114,7 @@ reference = {
         linear("NegativeBinomialLoss(2)", "counts", families.NegativeBinomial(alpha=0.5)),
     ],
     "curve": curve(),
+    "softmax": softmax(),
     "polynomial": polynomial(),
     "tails": [[t, n, tail(t, n)] for t in [0, 1e-5, 0.7, 1.7, 1.99, 2.01, 6, 30] for n in [1, 2.5, 36, 5000, None]],
 }

@@ -1,4 +1,16 @@
-import { defineLoss, fitLinear, parseLoss, Random, randn, ScaledLoss, stack, tensor, withRandom } from "ndgrad";
+import {
+  concat,
+  defineLoss,
+  fitLinear,
+  parseLoss,
+  Random,
+  randn,
+  ScaledLoss,
+  softmaxCrossEntropy,
+  stack,
+  tensor,
+  withRandom,
+} from "ndgrad";
 import { describe, expect, test } from "vitest";
 import { expectClose, fixture } from "../support.ts";
 
@@ -85,6 +97,38 @@ test("a user's loss gets the sandwich, also without deriv2 or declared kinks", (
   expectClose(influence(square), influence("L2DistLoss()"), 1e-6);
 });
 
+describe("softmax regression", () => {
+  const { labels, estimates, ...expected } = reference.softmax;
+  const loss = softmaxCrossEntropy;
+
+  test.each(["model", "sandwich"])("agrees with statsmodels: %s", (covariance) => {
+    const { standardErrors, lower, upper, band } = fitLinear(x, labels, { loss }).inference({ covariance });
+    expectClose([standardErrors, lower.add(upper).div(2)], [expected[covariance], estimates], 1e-6);
+    expectClose(band([0, 0, 0]).standardErrors, expected[covariance][0], 1e-6);
+  });
+
+  test("with two classes, has the diagnostics of logistic regression", () => {
+    const [joint, plain] = [loss, "LogitCrossEntropyLoss()"].map((each) =>
+      fitLinear(
+        withColumn(([a]) => a),
+        targets.binary,
+        { loss: each, weights: weights.with(3, 0) },
+      ).diagnostics(),
+    );
+    for (const key of ["leverage", "influence", "leaveOneOut"]) expectClose(joint[key], plain[key], 1e-6);
+  });
+
+  test("leaveOneOut is close to real refits", () => {
+    const fit = fitLinear(x, labels, { loss, l2: 0.05 });
+    const refits = x.map((row, i) => {
+      const refit = fitLinear(x, labels, { loss, l2: 0.05, weights: x.map((_, j) => Number(j !== i)) });
+      return loss(refit.predict([row]), [labels[i]]);
+    });
+    const error = (losses) => losses.sub(concat(refits)).abs().sum().item();
+    expect(error(fit.diagnostics().leaveOneOut)).toBeLessThan(0.15 * error(fit.losses));
+  });
+});
+
 const UPPER_QUARTILE = 0.6744897501960817;
 
 test.each([
@@ -135,6 +179,22 @@ describe("what cannot be trusted is NaN, with a warning", () => {
     expectClose(band(rows).upper, [plain.band([1, 300, 0]).upper, Number.NaN], 1e-9);
   });
 
+  test("a constant feature or one at a bound, while the others are those of a fit without it", () => {
+    const plain = fitLinear(x, y).inference().standardErrors;
+    const constant = fitLinear(
+      withColumn((_, i) => 1 + (i % 2) * 2 ** -52),
+      y,
+    ).inference();
+    const bounds = { lower: [-Infinity, -Infinity, -Infinity, 0] };
+    const bound = fitLinear(
+      withColumn((_, i) => -y[i]),
+      y,
+      { bounds },
+    ).inference();
+    for (const { standardErrors } of [constant, bound]) expectClose(standardErrors, [plain, Number.NaN], 1e-9);
+    expect([...constant.warnings, ...bound.warnings].join()).toMatch(/feature 3.*aliased.*feature 3.*at a bound/);
+  });
+
   test("a level with one observation, whose noise the sandwich cannot see", () => {
     const fit = fitLinear(
       withColumn((_, i) => Number(i === 5)),
@@ -169,6 +229,7 @@ test.each([
   ["has a kink", () => fitLinear(x, targets.signs, { loss: "L1HingeLoss()", l2: 0.1 }).inference()],
   ["has a kink", () => fitLinear(x, y, { loss: "L1DistLoss()" }).diagnostics()],
   ['Use "sandwich"', () => fitLinear(x, y, { loss: "HuberLoss(1)" }).inference({ covariance: "model" })],
+  ["l1 chose", () => fitLinear(x, y, { l1: 0.1 }).inference()],
   ["such as 0.95", () => fitLinear(x, y).inference({ level: 95 })],
   ['"model", "sandwich"', () => fitLinear(x, y).inference({ covariance: "HC0" })],
 ])("refuses: %s", (message, call) => {

@@ -54,7 +54,6 @@ describe("the result", () => {
     const [a, b] = [classes, hot].map((y) => fitLinear(x, y, { loss: softmaxCrossEntropy, weights }));
     expectClose(a.coef, b.coef, 1e-9);
     expectClose(a.losses, softmaxCrossEntropy(a.predict(x), classes).mul(tensor(weights)), 1e-9);
-    expect(() => a.inference()).toThrow("differences between classes");
   });
 
   test('warns if l2 "auto" finds nothing to fit', () => {

@@ -3,7 +3,7 @@ import type { Loss } from "../../losses/loss.ts";
 import { eye, zeros } from "../../tensor/create.ts";
 import { concat } from "../../tensor/ops/indexing.ts";
 import type { Tensor } from "../../tensor/tensor.ts";
-import { gram, numbers } from "./factor.ts";
+import { gram, indicesWhere } from "./factor.ts";
 import {
   checkRegular,
   cornersOf,
@@ -66,8 +66,7 @@ export function sandwichSpread(minimum: Minimum): Spread {
   }
   const white = rows.matmul(transform);
   // The residual of an observation that is fitted exactly says nothing of its noise.
-  const leverages = numbers(white.square().sum(1).mul(scores.curvatures));
-  const alone = [...leverages.keys()].filter((i) => leverages[i] > FULL_LEVERAGE);
+  const alone = indicesWhere(white.square().sum(1).mul(scores.curvatures).gt(FULL_LEVERAGE));
   return {
     ...whitening,
     blind: concat([blind, transform.matmul(white.indexSelect(0, alone).transpose())], 1),

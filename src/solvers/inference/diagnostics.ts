@@ -62,7 +62,7 @@ export function diagnose(minimum: Minimum, shares?: Tensor): Figures {
     const solved = withLessPenalty(white, gram(transform, penalty), shares);
     const wider = solved.mul(white).sum(1);
     const release = solved.matmul(penalty.mul(estimates).matmul(transform)).mul(shares);
-    moves = where(moves.ne(moves), moves, slopes.mul(wider).add(release).div(wider.mul(curvatures).neg().add(1)));
+    moves = where(moves.isNaN(), moves, slopes.mul(wider).add(release).div(wider.mul(curvatures).neg().add(1)));
   }
   const rank = effectiveRank(transform, penalty);
   return {
@@ -73,7 +73,7 @@ export function diagnose(minimum: Minimum, shares?: Tensor): Figures {
 }
 
 /** Each row times (I − share·penalty)⁻¹, as a geometric series: in white coordinates a penalty is at most I. */
-export function withLessPenalty(white: Tensor, penalty: Tensor, shares: Tensor): Tensor {
+function withLessPenalty(white: Tensor, penalty: Tensor, shares: Tensor): Tensor {
   const terms = Math.min(MOST_TERMS, Math.log(1e-13) / Math.log(shares.max().item()));
   let solved = white;
   for (let k = 1; k < terms; k++) solved = white.add(solved.matmul(penalty).mul(shares.unsqueeze(1)));

@@ -1,11 +1,8 @@
-// Products and factors of float64 matrices, off the tape.
-import { CholeskyOperation } from "../../kernels/factor/cholesky.ts";
+// The solvers' products and factors, for float64 tensors that are off the tape.
 import { qrOperation } from "../../kernels/factor/qr.ts";
-import { TriangularSolveOperation } from "../../kernels/factor/triangular.ts";
-import { GramOperation } from "../../kernels/product/gram.ts";
-import { eye } from "../../tensor/create.ts";
-import { build, execute, wrap } from "../../tensor/execute.ts";
+import { execute, wrap } from "../../tensor/execute.ts";
 import type { Tensor } from "../../tensor/tensor.ts";
+import { choleskyFactor, gramOf, partsOf, triangularInverse } from "../algebra.ts";
 
 /** A tensor over the array itself. */
 export const asVector = (values: Float64Array): Tensor => wrap(values, [values.length]);
@@ -13,32 +10,29 @@ export const asVector = (values: Float64Array): Tensor => wrap(values, [values.l
 /** A copy of a float64 tensor's elements. */
 export const numbers = (tensor: Tensor): Float64Array => tensor.toTypedArray() as Float64Array;
 
-/** The diagonal matrix with these entries. */
-export const diagonal = (entries: Tensor): Tensor => eye(entries.size).mul(entries);
+/** The flat indices at which a condition holds. */
+export function indicesWhere(condition: Tensor): number[] {
+  const [holds, indices]: [Float64Array, number[]] = [numbers(condition), []];
+  for (let i = 0; i < holds.length; i++) if (holds[i] !== 0) indices.push(i);
+  return indices;
+}
 
 /** XᵀX, or Xᵀ·diag(weights)·X. */
 export function gram(x: Tensor, weights?: Tensor): Tensor {
-  return execute(new GramOperation("float64", [], x.shape[0], x.shape[1]), weights ? [x, weights] : [x])[0];
+  return wrap(gramOf(x.view, weights && numbers(weights)), [x.shape[1], x.shape[1]]);
 }
 
-/** The lower triangular L with L·Lᵀ = a. It holds NaN if a is not positive definite. */
-export function cholesky(a: Tensor): Tensor {
-  return execute(new CholeskyOperation("float64", [], a.shape[0]), [a])[0];
-}
-
-/** L⁻¹b, or L⁻¹ itself. */
-export function solveLower(lower: Tensor, b = eye(lower.shape[0])): Tensor {
-  return execute(new TriangularSolveOperation("float64", [], lower.shape[0], b.shape[1]), [lower, b])[0];
+/** The upper triangular T with Tᵀ·a·T = I. It holds NaN if a is not positive definite. */
+export function inverseRoot(a: Tensor): Tensor {
+  return wrap(triangularInverse(choleskyFactor(numbers(a))).data, a.shape).transpose();
 }
 
 /** The R of x = QR. */
 export function triangularFactor(x: Tensor): Tensor {
-  const operation = qrOperation("float64", [], x.shape[0], x.shape[1], false);
-  return build("qr", "float64", operation.shapes[0], (factor) => operation.run([x.view], [factor]));
+  return execute(qrOperation("float64", [], x.shape[0], x.shape[1], false), [x])[0];
 }
 
 /** A copy of each column of a matrix. */
 export function columnsOf(matrix: Tensor): Float64Array[] {
-  const [[height, width], all] = [matrix.shape, numbers(matrix.transpose())];
-  return Array.from({ length: width }, (_, j) => all.subarray(j * height, (j + 1) * height));
+  return partsOf(numbers(matrix.transpose()), matrix.shape[1]);
 }

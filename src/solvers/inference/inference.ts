@@ -84,7 +84,12 @@ export function checkUnchanged(op: string, minima: readonly Minimum[], reported:
     slack += blur.mul(weights).sum().item();
     weight += weights.sum().item();
   }
-  if (Math.abs(value / weight + penalty - reported) <= slack / weight + 1e-7 * Math.abs(reported)) return;
+  checkSameLoss(op, value / weight + penalty, reported, slack / weight);
+}
+
+/** Refuses an objective that is further from the reported one than rounding and the slack explain. */
+export function checkSameLoss(op: string, found: number, reported: number, slack = 0): void {
+  if (Math.abs(found - reported) <= slack + 1e-7 * Math.abs(reported)) return;
   throw new Error(
     `${op}: the data or the estimates have changed since the fit, which keeps them without a copy. ` +
       `Call ${op}() before changing them, or fit again.`,

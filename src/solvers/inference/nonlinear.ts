@@ -8,7 +8,7 @@ import type { Parameters } from "../parameters.ts";
 import type { Verdict } from "../solution.ts";
 import { standardErrorsOf } from "./covariance.ts";
 import { byObservation, type Diagnostics, diagnose } from "./diagnostics.ts";
-import { asVector, numbers } from "./factor.ts";
+import { asVector, indicesWhere } from "./factor.ts";
 import {
   AT_BOUND,
   type Band,
@@ -104,8 +104,7 @@ function minimumOf<Structure>(op: string, fit: Fitted, setting: NonlinearSetting
   const { parameters, estimates, loss, targets } = setting;
   const [count] = targets.shape;
   const table = (setting.weights ?? ones([count])).reshape([count, -1]).broadcastTo([count, targets.size / count]);
-  const weights = numbers(table);
-  const counted = [...weights.keys()].filter((at) => weights[at] > 0);
+  const counted = indicesWhere(table.gt(0));
   const free = [...estimates.keys()].filter((j) => !parameters.blocks(estimates, j, 0));
   const pick = (each: Tensor): Tensor => each.reshape([-1]).indexSelect(0, counted).to("float64");
   const { outputs: all, jacobian } = setting.linearise(op, setting.predict);

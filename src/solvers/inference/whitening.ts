@@ -4,8 +4,8 @@ import { wrap } from "../../tensor/execute.ts";
 import { where } from "../../tensor/ops/elementwise.ts";
 import { concat } from "../../tensor/ops/indexing.ts";
 import type { Tensor } from "../../tensor/tensor.ts";
-import { addScaled, dot, norm, rescale } from "../algebra.ts";
-import { asVector, cholesky, columnsOf, diagonal, gram, numbers, solveLower, triangularFactor } from "./factor.ts";
+import { addScaled, dot, norm, rescale, unitVector } from "../algebra.ts";
+import { asVector, columnsOf, gram, inverseRoot, numbers, triangularFactor } from "./factor.ts";
 
 /** The outputs of a model to first order in its parameters, and the penalty on these. */
 export interface Design {
@@ -40,23 +40,23 @@ export function whiten(design: Design, curvatures: Tensor): Whitening {
   if (curvatures.min().item() >= 0) return positive;
   const { transform, lengths } = positive;
   const hessian = eye(transform.shape[1]).add(gram(design.rows.matmul(transform), curvatures.minimum(0)));
-  const inverse = solveLower(cholesky(hessian));
-  if (Number.isFinite(inverse.sum().item())) return { ...positive, transform: transform.matmul(inverse.transpose()) };
+  const inverse = inverseRoot(hessian);
+  if (Number.isFinite(inverse.sum().item())) return { ...positive, transform: transform.matmul(inverse) };
   return { transform: zeros([lengths.size, 0]), blind: eye(lengths.size), lengths };
 }
 
 function whitenPositive({ rows, penalty, rounding }: Design, curvatures: Tensor): Whitening {
   const { size } = penalty;
-  const hessian = gram(rows, curvatures).add(diagonal(penalty));
-  const roots = hessian.mul(eye(size)).sum(0).sqrt();
+  const hessian = gram(rows, curvatures).add(penalty.diagEmbed());
+  const roots = hessian.diagonal().sqrt();
   const lengths = where(roots.gt(0), roots, 1);
   const down = lengths.unsqueeze(1);
   const errors = (rounding ?? zeros([size])).mul(curvatures.sum().sqrt()).div(lengths).add(DEPENDENT);
-  const quick = solveLower(cholesky(hessian.div(lengths).div(down))).transpose();
+  const quick = inverseRoot(hessian.div(lengths).div(down));
   if (size === 0 || quick.abs().max().item() < Math.min(WELL_CONDITIONED, 1 / errors.sum().item())) {
     return { transform: quick.div(down), blind: zeros([size, 0]), lengths };
   }
-  const root = concat([rows.mul(curvatures.sqrt().unsqueeze(1)), diagonal(penalty.sqrt())], 0).div(lengths);
+  const root = concat([rows.mul(curvatures.sqrt().unsqueeze(1)), penalty.sqrt().diagEmbed()], 0).div(lengths);
   const { kept, vanishing } = orthonormalise(columnsOf(triangularFactor(root)), numbers(errors));
   const [transform, blind] = [kept, vanishing].map((recipes) =>
     concat([zeros([size, 0]), ...recipes.map((recipe) => wrap(recipe, [size, 1]))], 1).div(down),
@@ -72,7 +72,7 @@ export function orthonormalise(columns: readonly Float64Array[], errors: Float64
   const kept: { column: Float64Array; recipe: Float64Array }[] = [];
   const vanishing: Float64Array[] = [];
   for (const [j, column] of columns.entries()) {
-    const recipe = new Float64Array(columns.length).fill(1, j, j + 1);
+    const recipe = unitVector(columns.length, j);
     for (const other of kept) {
       const share = dot(other.column, column);
       addScaled(column, -share, other.column);

@@ -5,7 +5,6 @@ import { counted } from "../../support/words.ts";
 import type { TensorLike } from "../../tensor/convert.ts";
 import { wrap } from "../../tensor/execute.ts";
 import type { Tensor } from "../../tensor/tensor.ts";
-import { withMethods } from "../inference/inference.ts";
 import { type LinearMethods, withInference } from "../inference/linear.ts";
 import { CONVERGED, failure, type Verdict } from "../solution.ts";
 import type { Alias, Model } from "./basis/basis.ts";
@@ -146,7 +145,6 @@ function assemble(request: Request, { l2, end }: Choice, { models, courses, loss
     ...verdict,
     predict: predictor(coef, intercept, loss, loss !== undefined && y.shape.length === 1),
   };
-  if (!loss) return withMethods(fit, { inference: refusal("inference"), diagnostics: refusal("diagnostics") });
   const limited = bounds && coefs.map((value, at) => Number(value === bounds.lower[at] || value === bounds.upper[at]));
   const isAtBound = limited && ((feature: number, target: number) => limited[feature * columns + target] === 1);
   return withInference(fit, {
@@ -160,15 +158,6 @@ function assemble(request: Request, { l2, end }: Choice, { models, courses, loss
     offset,
     isAtBound,
   });
-}
-
-function refusal(op: string): () => never {
-  return () => {
-    throw new RangeError(
-      `${op}: the coefficients of a softmax mean something only as differences between classes. Fit two classes at a ` +
-        "time with LogitCrossEntropyLoss().",
-    );
-  };
 }
 
 function aliasWarnings(

@@ -57,7 +57,7 @@ export function gaussNewton<S extends Start<S> = TensorLike>(
   const terms = observations.terms(loss, counted);
   const data = {
     targets: asVector(terms.targets),
-    weights: observations.weights ? asVector(terms.weights) : terms.weights[0],
+    weights: typeof terms.weight === "number" ? terms.weight : asVector(terms.weight),
   };
   const { recording } = context;
   const { x, solution } = withRecording(false, () => {

@@ -1,5 +1,5 @@
 // The model that Gauss–Newton minimises, in a ball and a box. Steps are in units in which the ball is round.
-import { addScaled, cholesky, dot, maxAbs, norm, rescale, type Solve } from "../algebra.ts";
+import { addScaled, cholesky, dot, gather, maxAbs, norm, rescale, type Solve, scatter, submatrix } from "../algebra.ts";
 import { orthonormalise } from "../inference/whitening.ts";
 
 /** gradient·d + d·hessian·d/2, for d from `least` to `most`. */
@@ -97,10 +97,8 @@ export class QuadraticModel {
     const { gradient, hessian } = this.#quadratic;
     const [size, all] = [free.length, gradient.length];
     const part = (share: number): Float64Array => {
-      const matrix = new Float64Array(size * size);
-      for (let a = 0; a < size; a++) {
-        for (let b = 0; b <= a; b++) matrix[a * size + b] = hessian[free[a] * all + free[b]] * (a === b ? share : 1);
-      }
+      const matrix = submatrix(hessian, free);
+      for (let at = 0; at < matrix.length; at += size + 1) matrix[at] *= share;
       return matrix;
     };
     // What is safe stays so with more damping or fewer parameters.
@@ -108,11 +106,7 @@ export class QuadraticModel {
     if (isSafe && free === this.free) this.#safeDamping = Math.min(this.#safeDamping, damping);
     const solve = (isSafe && cholesky(part(1), damping)) || this.#carefulSolver(free, damping);
     if (!solve || size === all) return solve;
-    return (b) => {
-      const [own, x] = [solve(Float64Array.from(free, (j) => b[j])), new Float64Array(all)];
-      for (let a = 0; a < size; a++) x[free[a]] = own[a];
-      return x;
-    };
+    return (b) => scatter(new Float64Array(all), free, solve(gather(b, free)));
   }
 
   /** The semi-normal equations (Björck, Numerical Methods for Least Squares Problems, 1996), which never square the Jacobian. */
@@ -127,9 +121,7 @@ export class QuadraticModel {
     });
     const errors = Float64Array.from(columns, (column) => DEPENDENT * norm(column));
     const { kept, vanishing } = orthonormalise(columns, errors);
-    const [gradient, rounding] = [this.#quadratic.gradient, this.#quadratic.rounding].map((all) =>
-      Float64Array.from(free, (j) => all[j]),
-    );
+    const [gradient, rounding] = [gather(this.#quadratic.gradient, free), gather(this.#quadratic.rounding, free)];
     if (vanishing.some((recipe) => Math.abs(dot(recipe, gradient)) > dot(recipe.map(Math.abs), rounding)))
       return undefined;
     if (damping === 0) this.redundant = vanishing.map((recipe) => free[recipe.findLastIndex((part) => part !== 0)]);
