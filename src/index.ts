@@ -25,8 +25,12 @@ export {
   tensor,
 } from "./tensor/convert.ts";
 export { arange, eye, full, linspace, oneHot, ones, onesLike, zeros, zerosLike } from "./tensor/create.ts";
+export { einsum } from "./tensor/ops/einsum.ts";
 export { where } from "./tensor/ops/elementwise.ts";
 export { concat, stack } from "./tensor/ops/indexing.ts";
+export { cdist, type NormOptions } from "./tensor/ops/norms.ts";
+export type { Sorted, SortOptions } from "./tensor/ops/order.ts";
 export type { ReduceOptions } from "./tensor/ops/reduce.ts";
 export { manualSeed, Random, rand, randLike, randn, randnLike, withRandom } from "./tensor/random.ts";
+export { type MultinomialOptions, multinomial, randint, randperm } from "./tensor/sampling.ts";
 export { Tensor } from "./tensor/tensor.ts";

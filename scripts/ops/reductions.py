@@ -26,6 +26,20 @@ def reduction(name, of_last_axis, samples):
     return Op(name, reference, samples)
 
 
+def norm(x, dims=None, options={}):
+    return torch.linalg.vector_norm(x, options.get("p", 2), dims, options.get("keepDims", False))
+
+
+def quantile(x, q, dim=None, options={}):
+    return x.quantile(torch.as_tensor(q, dtype=x.dtype), dim, options.get("keepDims", False))
+
+
+def in_order(result):
+    return {"values": result.values, "indices": result.indices}
+
+
+CONDITIONS = [(Given([[0, 0, 0], [0, -2, 0], [1, 3, 0.5]]), *rest) for rest in [(), (1,), (0, KEEP)]] + OF_ONE + OF_NONE
+
 OPS = [
     reduction("sum", torch.sum, ANY_AXES + OF_ONE + OF_NONE),
     reduction("mean", torch.mean, ANY_AXES + OF_ONE + OF_NONE),
@@ -39,4 +53,26 @@ OPS = [
     Op("softmax", lambda x, dim=-1: x.softmax(dim), ALONG + [(Given([1000, 999, -800]),)]),
     Op("logSoftmax", lambda x, dim=-1: x.log_softmax(dim), ALONG + [(Given([1000, 999, 990]),)]),
     Op("cumsum", torch.cumsum, ALONG + OF_NONE),
+    Op("cumprod", torch.cumprod, ALONG + OF_NONE + [(Given([[2, 0, 3, -1], [0, 1.5, 0, 2]]), 1)]),
+    reduction("std", torch.std, ANY_AXES),
+    reduction("any", torch.any, CONDITIONS),
+    reduction("all", torch.all, CONDITIONS),
+    reduction("median", lambda x, dim: x.median(dim).values, ANY_AXES + OF_ONE + [(Drawn(7),)]),
+    Op("norm", norm, ANY_AXES + OF_ONE + OF_NONE + [(Given([3, 0, -4]),)]
+       + [(Drawn(2, 3), 1, {"p": p}) for p in (0, 1, 3, 0.5, -1)]),
+    Op("quantile", quantile, [
+        (Drawn(2, 3), 0.3),
+        (Drawn(2, 4), 0.5, 1),
+        (Drawn(5, 2), [0, 0.25, 0.6, 1], 0),
+        (Drawn(2, 4), [0.1, 0.9], -1, KEEP),
+        (Drawn(5), Given([0.1, 0.7])),
+        (Drawn(1), 0.4),
+    ]),
+    Op("sort", lambda x, dim=-1, options={}: in_order(x.sort(dim=dim, stable=True, **options)), [
+        *ALONG,
+        *OF_NONE,
+        (Drawn(11),),
+        *[(Given([[1, 3, 1, 3], [0, -2, -2, 0]]), 1, {"descending": flag}) for flag in (False, True)],
+    ]),
+    Op("topk", lambda *args: in_order(torch.topk(*args)), [(Drawn(11), 3), (Drawn(4, 2), 2, 0), (Drawn(2, 3), 3), (Drawn(3), 0)]),
 ]

@@ -3,9 +3,8 @@ import ops from "ndarray-ops";
 import { copy, elementsOf, toNdarray } from "./copy.ts";
 import type { DType, FloatArray } from "./dtype.ts";
 import { broadcast, collapse, dense, type Layout, type Shape, sizeOf, viewOf, walk } from "./layout.ts";
-import { mapCall } from "./map/lower.ts";
+import { type IndexedLoop, indexedCalls, placeCalls, recurrenceCalls, zeroCalls } from "./lower-indexing.ts";
 import type { Operation } from "./operation.ts";
-import { Formula, IDENTITY } from "./scalar/formula.ts";
 
 /** What an input does to those before it where their places overlap. */
 export type Placement = "write" | "add";
@@ -14,16 +13,6 @@ export type Placement = "write" | "add";
 interface Typed {
   readonly dtype: DType;
 }
-
-interface IndexedLoop {
-  readonly gathers: boolean;
-  readonly layouts: readonly Layout[];
-  readonly length: number;
-  readonly step: number;
-}
-
-const ZERO = new Formula(0, () => 0);
-const SUM = new Formula(2, (a, b) => a.add(b));
 
 /** Puts each input, of the type given in `parts`, in its own place in an array of zeros, converting its type. */
 export function place(
@@ -37,7 +26,6 @@ export function place(
   const adds = (i: number): boolean => mode === "add" && i > 0;
   const written = places.reduce((size, layout, i) => size + (adds(i) ? 0 : sizeOf(layout.shape)), 0);
   const needsZeros = written < sizeOf(shape);
-  const converts = parts.some((part) => part.dtype !== dtype);
   const filled = [...places.keys()].filter((i) => sizeOf(places[i].shape) > 0);
   return {
     name,
@@ -55,12 +43,10 @@ export function place(
       }
     },
     lower(inputs, [output]) {
-      if (converts) return undefined;
-      const calls = filled.map((i) => {
-        const to = { ...places[i], offset: places[i].offset + output };
-        return adds(i) ? mapCall(SUM, dtype, [to, inputs[i], to]) : mapCall(IDENTITY, dtype, [inputs[i], to]);
-      });
-      return [[needsZeros ? [mapCall(ZERO, dtype, [dense(shape, output)]), ...calls] : calls]];
+      const calls = places.flatMap((layout, i) =>
+        placeCalls([parts[i].dtype, inputs[i]], [dtype, { ...layout, offset: layout.offset + output }], adds(i)),
+      );
+      return [[[...zeroCalls(dtype, needsZeros ? sizeOf(shape) : 0, output), ...calls]]];
     },
   };
 }
@@ -73,12 +59,11 @@ export function place(
 export function moveElements(
   name: string,
   direction: "gather" | "scatter",
-  [{ dtype }]: readonly Typed[],
+  [{ dtype }, { dtype: indexType }]: readonly Typed[],
   shape: Shape,
   axis: number,
 ): Operation {
   const gathers = direction === "gather";
-  /** One loop over the listed elements, their indices, and the table's elements at index 0. */
   const loopOf = ([x, index]: readonly Layout[], output: Layout): IndexedLoop => {
     const [listed, table] = gathers ? [output, x] : [x, output];
     const first = { shape: listed.shape, stride: table.stride.with(axis, 0), offset: table.offset };
@@ -95,6 +80,10 @@ export function moveElements(
       walk(loop.layouts, loop.layouts[0].shape.length - 2, (offsets) =>
         moveMatrix(loop, offsets, x.data, index.data, output),
       );
+    },
+    lower(inputs, [output]) {
+      const calls = indexedCalls(loopOf(inputs, dense(shape, output)), dtype, indexType);
+      return [[[...zeroCalls(dtype, gathers ? 0 : sizeOf(shape), output), ...calls]]];
     },
   };
 }
@@ -127,25 +116,31 @@ function moveMatrix(
   }
 }
 
-/** Running sums along an axis, kept in float64. */
-export function runningSums(dtype: DType, shape: Shape, axis: number): Operation {
+/** From inputs (terms, factors): yᵢ = factorᵢ·yᵢ₋₁ + termᵢ along an axis, from 0 and in float64. Without factors, running sums. */
+export function recurrence(name: string, dtype: DType, shape: Shape, axis: number): Operation {
   const inner = sizeOf(shape.slice(axis + 1));
   return {
-    name: "cumsum",
+    name,
     dtype,
     shapes: [shape],
-    run([x], [output]) {
-      const source = elementsOf(x);
+    run(inputs, [output]) {
+      const [terms, factors] = inputs.map(elementsOf);
       const totals = new Float64Array(inner);
-      for (let at = 0; at < source.length; ) {
+      for (let at = 0; at < terms.length; ) {
         totals.fill(0);
         for (let i = 0; i < shape[axis]; i++) {
           for (let j = 0; j < inner; j++, at++) {
-            totals[j] += source[at];
+            totals[j] = (factors ? totals[j] * factors[at] : totals[j]) + terms[at];
             output[at] = totals[j];
           }
         }
       }
+    },
+    lower(inputs, [output], scratch) {
+      const lanes = shape.with(axis, 1);
+      const totals = dense(lanes, scratch.take(sizeOf(lanes), "float64"));
+      const calls = recurrenceCalls(dtype, [broadcast(totals, shape), dense(shape, output), ...inputs]);
+      return [[[...zeroCalls("float64", sizeOf(lanes), totals.offset), ...calls]]];
     },
   };
 }

@@ -22,6 +22,11 @@ export function checkDType(op: string, dtype: DType): DType {
   return checkChoice(op, "dtype", dtype, ["float32", "float64"]);
 }
 
+/** The type of indices up to some number: the one given, unless float32 would round them. */
+export function indexType(dtype: DType, largest: number): DType {
+  return largest > 2 ** 24 ? "float64" : dtype;
+}
+
 /** Refuses anything but a list of lengths, and gives a copy of it. */
 export function checkShape(op: string, shape: Shape): Shape {
   if (Array.isArray(shape) && Array.from(shape).every(RULES.count.holds)) return [...shape];

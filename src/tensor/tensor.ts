@@ -10,9 +10,11 @@ import { context, type Tracer } from "./context.ts";
 import { checkTensor, type Nested, type TensorLike, toNested, toTensor } from "./convert.ts";
 import { read, write } from "./execute.ts";
 import { elementwise } from "./ops/elementwise.ts";
-import { cast, cumsum, elementAt, gather, indexSelect, scatterAdd } from "./ops/indexing.ts";
+import { cast, elementAt, gather, indexSelect, scatterAdd } from "./ops/indexing.ts";
 import { constant, map } from "./ops/map.ts";
 import { matmul } from "./ops/matmul.ts";
+import { type NormOptions, norm } from "./ops/norms.ts";
+import { median, quantile, type Sorted, type SortOptions, sort, topk } from "./ops/order.ts";
 import {
   diagEmbed,
   flatten,
@@ -26,6 +28,7 @@ import {
   type Widths,
 } from "./ops/rearrange.ts";
 import { type Dims, logSoftmax, type ReduceOptions, reduce, softmax } from "./ops/reduce.ts";
+import { cumprod, cumsum } from "./ops/running.ts";
 import * as views from "./ops/views.ts";
 import { print } from "./print.ts";
 import { fits, showShape } from "./shapes.ts";
@@ -245,6 +248,30 @@ export class Tensor extends Arithmetic<Tensor> {
   variance(dim?: Dims, options?: ReduceOptions): Tensor {
     return reduce("variance", this, dim, options);
   }
+  /** The root of the unbiased variance. Its gradient at 0 is 0. */
+  std(dim?: Dims, options?: ReduceOptions): Tensor {
+    return reduce("std", this, dim, options);
+  }
+  /** (Σ |x|ᵖ)^(1/p) over the given axes, or over all, with p = 2 by default. Its gradient at 0 is 0. */
+  norm(dim?: Dims, options?: NormOptions): Tensor {
+    return norm(this, dim, options);
+  }
+  /** The middle element, the lower of the two for an even count, or NaN if there is one. */
+  median(dim?: Dims, options?: ReduceOptions): Tensor {
+    return median(this, dim, options);
+  }
+  /** The quantile q, from 0 to 1, interpolated linearly. A list of q makes a new first axis. */
+  quantile(q: TensorLike, dim?: Dims, options?: ReduceOptions): Tensor {
+    return quantile(this, q, dim, options);
+  }
+  /** 1 where any element is not 0, and else 0. */
+  any(dim?: Dims, options?: ReduceOptions): Tensor {
+    return reduce("any", this, dim, options);
+  }
+  /** 1 where no element is 0, and else 0. */
+  all(dim?: Dims, options?: ReduceOptions): Tensor {
+    return reduce("all", this, dim, options);
+  }
   /** ln Σ eˣ, without overflow. */
   logSumExp(dim?: Dims, options?: ReduceOptions): Tensor {
     return reduce("logSumExp", this, dim, options);
@@ -268,6 +295,18 @@ export class Tensor extends Arithmetic<Tensor> {
   /** Running sums along an axis. */
   cumsum(dim: number): Tensor {
     return cumsum(this, dim);
+  }
+  /** Running products along an axis. */
+  cumprod(dim: number): Tensor {
+    return cumprod(this, dim);
+  }
+  /** The elements in order along an axis, the last by default, and their indices. Ties keep their order; NaN is largest. */
+  sort(dim?: number, options?: SortOptions): Sorted {
+    return sort(this, dim ?? -1, options);
+  }
+  /** The k largest elements along an axis, the last by default, and their indices. The largest comes first. */
+  topk(k: number, dim?: number): Sorted {
+    return topk(this, k, dim ?? -1);
   }
   /** The same elements in another shape, in which one length may be −1. A view where the layout allows. */
   reshape(shape: Shape): Tensor {

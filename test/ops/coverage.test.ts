@@ -26,7 +26,8 @@ const NOT_OPS = [
 
 /** Exports that have no values to compare: random draws, settings, and what makes or describes a loss. */
 const WITHOUT_VALUES = [
-  ...["rand", "randn", "randLike", "randnLike", "manualSeed", "withRandom", "noGrad", "fromNdarray"],
+  ...["rand", "randn", "randLike", "randnLike", "randint", "randperm", "multinomial"],
+  ...["manualSeed", "withRandom", "noGrad", "fromNdarray"],
   ...["defineLoss", "formulaLoss", "parseLoss", "isLoss", "listLosses"],
 ];
 

@@ -37,6 +37,8 @@ export const i32 = {
   and: binary(0x71),
   shiftRight: binary(0x75),
   lt: binary(0x48),
+  /** Unsigned: whether 0 ≤ a < b. */
+  below: binary(0x49),
   min: (a: Code, b: Code): Code => [a, b, a, b, 0x48, 0x1b],
 };
 

@@ -1,6 +1,6 @@
 // Ops that move elements about, each beside its rules.
 import type { DType } from "../../kernels/dtype.ts";
-import { moveElements, place, runningSums } from "../../kernels/indexing.ts";
+import { moveElements, place } from "../../kernels/indexing.ts";
 import { dense, type Shape, sameShape } from "../../kernels/layout.ts";
 import { checkArity, show } from "../../support/errors.ts";
 import { assertIndices } from "../assert.ts";
@@ -10,7 +10,7 @@ import { bind, type Piece, type Primitive } from "../primitive.ts";
 import { checkAxis, checkDType, checkIndex, showShape } from "../shapes.ts";
 import type { Tensor } from "../tensor.ts";
 import { resultType } from "./map.ts";
-import { embed, flip, moveAxis } from "./views.ts";
+import { embed, moveAxis } from "./views.ts";
 
 /** In another type. */
 export function cast(x: Tensor, dtype: DType): Tensor {
@@ -177,17 +177,4 @@ function put(name: string, x: Tensor, index: Tensor, axis: number, length: numbe
     batch: ([batch, at], [, list]) => [put(name, batch, list?.unsqueeze(0) ?? at, axis + 1, length)],
   };
   return bind(primitive, [x, index])[0];
-}
-
-/** Running sums along an axis. */
-export function cumsum(x: Tensor, dim: number): Tensor {
-  const axis = checkAxis("cumsum", dim, x.shape);
-  const primitive: Primitive = {
-    name: "cumsum",
-    linear: true,
-    evaluate: ([input]) => execute(runningSums(input.dtype, input.shape, axis), [input]),
-    vjp: ([cotangent]) => [flip(cumsum(flip(cotangent as Tensor, axis), axis), axis)],
-    batch: ([batch]) => [cumsum(batch, axis + 1)],
-  };
-  return bind(primitive, [x])[0];
 }

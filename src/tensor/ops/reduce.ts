@@ -7,7 +7,7 @@ import { OPS } from "../../kernels/scalar/ops.ts";
 import { checkFlag, checkOptions } from "../../support/errors.ts";
 import { arange } from "../create.ts";
 import { type Application, bind, type Primitive, type Tangents } from "../primitive.ts";
-import { checkAxes, checkAxis, showShape } from "../shapes.ts";
+import { checkAxes, checkAxis, indexType, showShape } from "../shapes.ts";
 import type { Tensor } from "../tensor.ts";
 import { concat } from "./indexing.ts";
 import { broadcastAxes, constant, map } from "./map.ts";
@@ -25,13 +25,31 @@ export interface ReduceOptions {
 /** A reduction that keeps its axes with length 1. */
 type Reduce = (x: Tensor, axes: readonly number[]) => Tensor;
 
-/** Checks a reduction's arguments, runs it, and drops the reduced axes unless they are to be kept. */
-export function reduce(op: keyof typeof REDUCTIONS, x: Tensor, dims: Dims, options: ReduceOptions = {}): Tensor {
+/** Checks a reduction's arguments, and gives the axes that it reduces and the shape of its result. */
+export function checkReduction(
+  op: string,
+  x: Tensor,
+  dims: Dims,
+  options: ReduceOptions = {},
+): { axes: number[]; shape: Shape } {
   checkOptions(op, options, ["keepDims"]);
   const axes = dims === undefined ? x.shape.map((_, axis) => axis) : checkAxes(op, [dims].flat(), x.shape);
-  const result = REDUCTIONS[op](x, axes);
-  if (checkFlag(op, "keepDims", options.keepDims ?? false)) return result;
-  return result.reshape(x.shape.filter((_, axis) => !axes.includes(axis)));
+  const keeps = checkFlag(op, "keepDims", options.keepDims ?? false);
+  return {
+    axes,
+    shape: keeps ? reducedShape(x.shape, { reducer: "sum", axes }) : x.shape.filter((_, axis) => !axes.includes(axis)),
+  };
+}
+
+/** Runs a reduction on checked arguments, and drops the reduced axes unless they are to be kept. */
+export function reduceWith(op: string, x: Tensor, dims: Dims, options: ReduceOptions | undefined, run: Reduce): Tensor {
+  const { axes, shape } = checkReduction(op, x, dims, options);
+  return run(x, axes).reshape(shape);
+}
+
+/** A reduction of the table below. */
+export function reduce(op: keyof typeof REDUCTIONS, x: Tensor, dims: Dims, options?: ReduceOptions): Tensor {
+  return reduceWith(op, x, dims, options, REDUCTIONS[op]);
 }
 
 /** Undoes a broadcast: sums `x` down to a shape that broadcasts to its own. */
@@ -40,25 +58,36 @@ export function sumTo(x: Tensor, shape: Shape): Tensor {
   return map("sum", IDENTITY, [x], { sum: broadcastAxes(shape, x.shape), as: shape })[0];
 }
 
-const SQUARED_DISTANCE = new Formula(2, (x, y) => x.sub(y).square());
+/** (x − y)². */
+export const SQUARED_DISTANCE = new Formula(2, (x, y) => x.sub(y).square());
+/** The root of a sum of squares, with gradient 0 at 0. */
+export const ROOT = new Formula(1, (x) => where(x.eq(0), 0, x.sqrt()));
+const IS_ZERO = new Formula(1, (x) => x.eq(0));
+const IS_NOT_ZERO = new Formula(1, (x) => x.ne(0));
 const MATCHES = new Formula(2, (x, best) => x.eq(best).or(x.isNaN()));
 const SHARE = new Formula(3, (matches, ties, cotangent) => where(matches, cotangent.div(ties), 0));
 const INDEX_IF = new Formula(2, (matches, index) => where(matches, index, Infinity));
 const FINITE_OR_ZERO = new Formula(1, (x) => where(x.abs().lt(Infinity), x, 0));
 
 const sum: Reduce = (x, axes) => map("sum", IDENTITY, [x], { sum: axes })[0];
-const countOf = (x: Tensor, axes: readonly number[]): number => sizeOf(axes.map((axis) => x.shape[axis]));
+/** How many elements each result of a reduction comes from. */
+export const countOf = (x: Tensor, axes: readonly number[]): number => sizeOf(axes.map((axis) => x.shape[axis]));
 const mean: Reduce = (x, axes) => sum(x, axes).div(countOf(x, axes));
 
 const variance: Reduce = (x, axes) =>
   map("variance", SQUARED_DISTANCE, [x, mean(x, axes)], { sum: axes })[0].div(Math.max(0, countOf(x, axes) - 1));
 
-/** The largest or smallest element, off the tape. Over no elements it is infinite. */
-export function bound(reducer: "max" | "min", x: Tensor, axes: readonly number[]): Tensor {
-  return map(reducer, IDENTITY, [detach(x)], { sum: axes, reducer })[0];
+const std: Reduce = (x, axes) => map("std", ROOT, [variance(x, axes)])[0];
+const any: Reduce = (x, axes) => map("any", IS_NOT_ZERO, [x], { sum: axes, reducer: "any" })[0];
+const all: Reduce = (x, axes) => map("all", IS_ZERO, [x], { sum: axes, reducer: "any" })[0].eq(0);
+
+/** The largest or smallest element, or value of a formula, off the tape. Over no elements it is infinite. */
+export function bound(reducer: "max" | "min", x: Tensor, axes: readonly number[], of = IDENTITY): Tensor {
+  return map(reducer, of, [detach(x)], { sum: axes, reducer })[0];
 }
 
-function checkNotEmpty(op: string, x: Tensor, axes: readonly number[]): void {
+/** Refuses a reduction that has to choose among no elements. */
+export function checkNotEmpty(op: string, x: Tensor, axes: readonly number[]): void {
   if (countOf(x, axes) > 0) return;
   throw new RangeError(`${op}: shape ${showShape(x.shape)} has no elements to choose from. Check for an empty batch.`);
 }
@@ -93,7 +122,7 @@ function indexOfExtreme(reducer: "max" | "min"): Reduce {
     const op = `arg${reducer}`;
     checkNotEmpty(op, x, axes);
     const count = countOf(x, axes);
-    const dtype = count > 2 ** 24 ? "float64" : x.dtype;
+    const dtype = indexType(x.dtype, count);
     const indices = arange(count, { dtype }).reshape(x.shape.map((length, axis) => (axes.includes(axis) ? length : 1)));
     const [matches] = map(op, MATCHES, [x, bound(reducer, x, axes)]);
     return bound("min", map(op, INDEX_IF, [matches, indices])[0], axes);
@@ -132,6 +161,9 @@ const REDUCTIONS = {
   sum,
   mean,
   variance,
+  std,
+  any,
+  all,
   prod,
   logSumExp,
   max: extreme("max"),
