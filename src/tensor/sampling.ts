@@ -69,18 +69,7 @@ export function multinomial(probabilities: TensorLike, count: number, options: M
   const replacement = checkFlag(op, "replacement", options.replacement ?? false);
   const given = toTensor(op, probabilities).detach();
   const [length] = checkRank(op, given.shape, 1).slice(-1);
-  const tooFew = (found: number, at: string): string =>
-    found === 0
-      ? `no probability of the row${at} is above 0. Give at least one that is.`
-      : `cannot draw ${count} different indices from the row${at}, in which the number of probabilities above 0 is ` +
-        `${found}. Draw fewer, or pass { replacement: true }.`;
   const needed = replacement ? 1 : Math.max(1, count);
-  if (length < needed) {
-    throw new RangeError(
-      `${op}: cannot draw ${count} ${replacement ? "" : "different "}indices from ${length} probabilities. ` +
-        (length === 0 ? "Give at least one." : "Draw fewer, or pass { replacement: true }."),
-    );
-  }
   const p = given.to("float64");
   assertNone(
     op,
@@ -88,7 +77,13 @@ export function multinomial(probabilities: TensorLike, count: number, options: M
     [p],
     ([bad], at) => `the probability${at} is ${bad}. Use finite numbers, 0 or more; softmax() makes them of logits.`,
   );
-  assertNone(op, FEWER, [p.gt(0).sum(-1), needed], ([found], at) => tooFew(found, at));
+  const tooFew = ([found]: number[], at: string): string =>
+    found === 0
+      ? `no probability of the row${at} is above 0. Give at least one that is.`
+      : `cannot draw ${count} different indices from the row${at}, in which no more than ${found} can occur. ` +
+        "Draw fewer, or pass { replacement: true }.";
+  if (length < needed) throw new RangeError(`${op}: ${tooFew([length], "")}`);
+  assertNone(op, FEWER, [p.gt(0).sum(-1), needed], tooFew);
   const indices = replacement
     ? byInversion(p, rand(p.shape.with(-1, count)))
     : argsort(op, map(op, PERTURBED, [p, rand(p.shape)])[0], count, true);

@@ -1,5 +1,19 @@
 import fc from "fast-check";
-import { compile, concat, grad, hvp, jvp, manualSeed, randn, stack, valueAndGrad, where } from "ndgrad";
+import {
+  arange,
+  cdist,
+  compile,
+  concat,
+  einsum,
+  grad,
+  hvp,
+  jvp,
+  manualSeed,
+  randn,
+  stack,
+  valueAndGrad,
+  where,
+} from "ndgrad";
 import { expect, test } from "vitest";
 import { expectClose } from "../support.ts";
 
@@ -28,7 +42,53 @@ const STEPS = {
     ),
   reshape: (a, b) => a.transpose().reshape([-1]).reshape(b.shape).add(b),
   where: (a, b) => where(a.square().lt(-1), a.log(), b),
+  circular: (a, b) => a.tanh().mul(0.9).asin().add(b.sin().mul(0.9).acos()).mul(0.2).tan(),
+  hyperbolic: (a, b) => a.sin().sinh().sub(b.asinh()).add(a.cos().mul(0.9).atanh()).div(b.sin().cosh().add(1).acosh()),
+  logarithms: (a, b) => a.square().add(1).log2().sub(b.square().add(1).rsqrt().log10()).logSigmoid(),
+  normal: (a, b) => a.erf().mul(b.erfc()).add(b.tanh().logNdtr()),
+  gamma: (a, b) => a.sigmoid().add(0.5).lgamma().add(b.cos().add(2).digamma()),
+  ofTwo: (a, b) => a.atan2(b.cos().add(2)).logAddExp(a.sin().xlogy(b.sigmoid().add(1))),
+  // Each stays clear of its kinks and steps.
+  pieces: (a, b) =>
+    a.sigmoid().add(2).remainder(1.5).sub(b.sin().sub(2).elu().leakyRelu()).add(a.sin().div(4).add(0.5).floor()),
+  roll: (a, b) => a.roll(1, 0).sub(b.flip([0, 1]).T),
+  pad: (a, b) =>
+    a
+      .pad(
+        [
+          [1, -1],
+          [-1, 1],
+        ],
+        0.5,
+      )
+      .add(b.tile([1, 2]).split(b.shape[0], 1)[1]),
+  triangles: (a, b) => a.tril().add(b.triu(1)).sub(b.diagonal().sin().diagEmbed()),
+  unbind: (a, b) => stack(a.unbind(1).reverse()).mul(b.select(0, -1).cos()),
+  byIndex: (a, b) => a.gather(1, scattered(a)).scatterAdd(0, scattered(a), b.sin().div(b.shape[0])),
+  cumprod: (a, b) => a.sin().cumprod(0).add(b.cos().cumprod(1)),
+  norm: (a, b) =>
+    a.div(b.square().add(1).norm(1, { keepDims: true })).add(
+      apart(b)
+        .flatten()
+        .pad([[1, 0]], 9)
+        .std()
+        .sin(),
+    ),
+  sort: (a, b) => apart(a).sort(0, { descending: true }).values.sub(apart(b).topk(1, 1).values).sin(),
+  quantiles: (a, b) => a.add(apart(b).median(0).sin()).sub(apart(a).quantile(0.3).cos()),
+  einsum: (a, b) => einsum("ki,jk,jj->ij", a.sin(), b, b.cos()).div(a.shape[0]),
+  cdist: (a, b) => cdist(a.sin(), b.cos().add(3)).sin(),
 };
+
+/** Indices for each element, with repeats. */
+const scattered = ({ shape, size, dtype }) => arange(size, { dtype }).square().remainder(shape[0]).reshape(shape);
+
+/** With no two elements close enough for a finite difference, or for rounding, to change their order. */
+const apart = (x) =>
+  x
+    .sin()
+    .div(4)
+    .add(arange(x.size, { dtype: x.dtype }).mul(7).remainder(x.size).reshape(x.shape));
 
 const graphs = fc.record({
   seed: fc.nat(),

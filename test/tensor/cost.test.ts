@@ -72,6 +72,8 @@ test.skipIf(!getHeap())("moving and indexing stay in WebAssembly under compile",
   });
   const total = (x, at) => x.to("float64").indexSelect(0, at.select(0, 0)).gather(1, at).cumsum(0).cumprod(1).sum();
   compile(grad(total))(ones([3, 3], { dtype: "float32" }), ones([3, 3]));
-  expect([...inJavaScript.values()]).toEqual(expect.arrayContaining(["to", "indexSelect", "gather", "cumsum", "cumprod"]));
+  expect([...inJavaScript.values()]).toEqual(
+    expect.arrayContaining(["to", "indexSelect", "gather", "cumsum", "cumprod"]),
+  );
   expect([...inJavaScript].filter(([spy]) => spy.mock.calls.length > 0).map(([, name]) => name)).toEqual([]);
 });

@@ -1,4 +1,17 @@
-import { compile, manualSeed, multinomial, ones, randint, randLike, randnLike, randperm, stack, tensor, vmap, zeros } from "ndgrad";
+import {
+  compile,
+  manualSeed,
+  multinomial,
+  ones,
+  randint,
+  randLike,
+  randnLike,
+  randperm,
+  stack,
+  tensor,
+  vmap,
+  zeros,
+} from "ndgrad";
 import { beforeEach, describe, expect, test } from "vitest";
 import { expectClose, MODES } from "../support.ts";
 
@@ -20,11 +33,21 @@ test("randperm puts each number once, and anywhere", () => {
 });
 
 test("multinomial with replacement follows each row, and never draws an index of probability 0", () => {
-  const rows = [[0, 2, 0, 5, 3, 0], [1, 0, 0, 0, 0, 9]];
-  multinomial(rows, DRAWS, { replacement: true }).unbind().forEach((drawn, i) => {
-    expectClose(sharesOf(drawn, 6), rows[i].map((weight) => weight / 10), 0, MARGIN);
-    expect(tensor(rows[i]).gather(0, drawn).all().item()).toBe(1);
-  });
+  const rows = [
+    [0, 2, 0, 5, 3, 0],
+    [1, 0, 0, 0, 0, 9],
+  ];
+  multinomial(rows, DRAWS, { replacement: true })
+    .unbind()
+    .forEach((drawn, i) => {
+      expectClose(
+        sharesOf(drawn, 6),
+        rows[i].map((weight) => weight / 10),
+        0,
+        MARGIN,
+      );
+      expect(tensor(rows[i]).gather(0, drawn).all().item()).toBe(1);
+    });
 });
 
 test("multinomial without replacement draws each index from those that are left", () => {
@@ -51,8 +74,16 @@ test.each([
   const expected = seeded(() => stack(x.unbind().map((row) => draw(row))));
   const compiled = compile(draw);
   expect(expected.dtype).toBe("float32");
-  expectClose(seeded(() => stack(x.unbind().map((row) => compiled(row)))), expected, 0);
-  expectClose(seeded(() => vmap(draw)(x)), expected, 0);
+  expectClose(
+    seeded(() => stack(x.unbind().map((row) => compiled(row)))),
+    expected,
+    0,
+  );
+  expectClose(
+    seeded(() => vmap(draw)(x)),
+    expected,
+    0,
+  );
 });
 
 describe.each(MODES)("%s", (_, run) => {

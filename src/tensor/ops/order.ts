@@ -9,6 +9,7 @@ import { execute } from "../execute.ts";
 import { bind, type Primitive } from "../primitive.ts";
 import { checkAxis, indexType, showShape } from "../shapes.ts";
 import type { Tensor } from "../tensor.ts";
+import { where as choose } from "./elementwise.ts";
 import { take } from "./indexing.ts";
 import { map } from "./map.ts";
 import { checkNotEmpty, checkReduction, countOf, type Dims, type ReduceOptions, reduceWith } from "./reduce.ts";
@@ -75,11 +76,10 @@ function orderStatistics(op: string, x: Tensor, axes: readonly number[]): (ranks
   const hasNaN = take(op, rows.detach(), top, last).isNaN();
   return (ranks) => {
     const indices = take(op, order, ranks.reshape([...kept.map(() => 1), ranks.size]), last);
-    return take(op, rows, map(op, CHOICE, [hasNaN, top, indices])[0], last);
+    return take(op, rows, choose(hasNaN, top, indices), last);
   };
 }
 
-const CHOICE = new Formula(3, (condition, a, b) => where(condition, a, b));
 const NOT_A_FRACTION = new Formula(1, (q) => where(q.ge(0).and(q.le(1)), 0, 1));
 /** From a to b. The first form is exact where they are equal, and the second holds where one is infinite. */
 const BETWEEN = new Formula(3, (a, b, t) =>
