@@ -141,3 +141,11 @@ test.each([
 ])("refuses bad input: %s", (message, predict, options) => {
   expect(() => gaussNewton(predict, [1, 1], wobbly, options)).toThrow(message);
 });
+
+test.each(["L2DistLoss()", "L1DistLoss()"])("reports each iteration: %s", (loss) => {
+  const losses = [];
+  const result = gaussNewton(decay(t), [1, 1], wobbly, { loss, onIteration: (report) => losses.push(report.loss) });
+  expect(losses).toHaveLength(result.iterations);
+  expectClose(losses.at(-1), result.loss, 1e-8);
+  expect(gaussNewton(decay(t), [1, 1], wobbly, { loss, maxIterations: result.iterations + 1 }).converged).toBe(true);
+});

@@ -1,5 +1,4 @@
 import {
-  concat,
   defineLoss,
   fitLinear,
   parseLoss,
@@ -118,14 +117,13 @@ describe("softmax regression", () => {
     for (const key of ["leverage", "influence", "leaveOneOut"]) expectClose(joint[key], plain[key], 1e-6);
   });
 
-  test("leaveOneOut is close to real refits", () => {
-    const fit = fitLinear(x, labels, { loss, l2: 0.05 });
-    const refits = x.map((row, i) => {
-      const refit = fitLinear(x, labels, { loss, l2: 0.05, weights: x.map((_, j) => Number(j !== i)) });
-      return loss(refit.predict([row]), [labels[i]]);
-    });
-    const error = (losses) => losses.sub(concat(refits)).abs().sum().item();
-    expect(error(fit.diagnostics().leaveOneOut)).toBeLessThan(0.15 * error(fit.losses));
+  test.each([0, 1, 2, 3])("leaveOneOut meets a real refit as the weight of row %d gets small", (row) => {
+    const [fit, refit] = [0.01, 0].map((weight) =>
+      fitLinear(x, labels, { loss, l2: 0.05, weights: weights.with(row, weight) }),
+    );
+    const rise = (value) => value - fit.losses.get(row);
+    const wanted = 0.01 * loss(refit.predict([x[row]]), [labels[row]]).item();
+    expectClose(rise(fit.diagnostics().leaveOneOut.get(row)), rise(wanted), 0.05);
   });
 });
 

@@ -1,4 +1,4 @@
-import { concat, gaussNewton, lbfgs, QuantileLoss, tensor, valueAndGrad } from "ndgrad";
+import { concat, fitLinear, gaussNewton, lbfgs, QuantileLoss, tensor, valueAndGrad } from "ndgrad";
 import { describe, expect, test } from "vitest";
 import { expectClose, fixture } from "../support.ts";
 
@@ -128,6 +128,17 @@ describe("inference on a curve", () => {
     const errors = [Number.NaN, Math.sqrt(curve.covariance[1][1]), Math.sqrt(curve.covariance[2][2]), Number.NaN];
     expectClose(Object.values(fit.inference().standardErrors), errors, 1e-6);
   });
+
+  test.each(["HuberLoss(0.1)", "QuantileLoss(0.4)"])(
+    "a straight line under %s has the figures of fitLinear",
+    (loss) => {
+      const [curved, linear] = [
+        gaussNewton(({ b, a }) => t.mul(a).add(b), { b: 0, a: 0 }, y, { loss }),
+        fitLinear(t, y, { loss }),
+      ];
+      expectClose(curved.inference().covariance, linear.inference().covariance, 1e-6);
+    },
+  );
 
   test("the result is plain data", () => {
     const [first, second] = [0, 1].map(() => gaussNewton(decay, start, y));

@@ -20,8 +20,8 @@ const NARROWEST = { distance: 1e-8, size: 1e-13 };
 /** A width is done when this share of what one observation costs within it is left to gain. */
 const CLOSE = 1e-3;
 
-/** Moves a fit to its minimum, and yields after each step. */
-export function* descend(fit: TrustRegion, objective: Objective): Generator<void, Verdict> {
+/** Moves a fit to its minimum, and yields after each step whether that was the last. */
+export function* descend(fit: TrustRegion, objective: Objective): Generator<boolean, Verdict> {
   const { kinks } = objective.rowLoss;
   if (kinks.length === 0) return yield* iterate(fit, 0);
   const path: PathPoint[] = [];
@@ -42,11 +42,11 @@ export function* descend(fit: TrustRegion, objective: Objective): Generator<void
   }
 }
 
-function* iterate(fit: TrustRegion, enough: number): Generator<void, Verdict> {
+function* iterate(fit: TrustRegion, enough: number): Generator<boolean, Verdict> {
   for (;;) {
     const before = fit.point;
     const verdict = fit.iterate(enough);
-    if (fit.point !== before) yield;
+    if (fit.point !== before) yield verdict !== undefined && enough === 0;
     if (verdict) return verdict;
   }
 }

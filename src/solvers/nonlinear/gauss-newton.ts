@@ -1,7 +1,8 @@
 // Nonlinear fitting of a model that is written with tensors.
+import type { Shape } from "../../kernels/layout.ts";
 import type { Loss } from "../../losses/loss.ts";
 import { checkArity, checkFunction, someOf } from "../../support/errors.ts";
-import { context, withRecording } from "../../tensor/context.ts";
+import { noGrad } from "../../tensor/context.ts";
 import type { TensorLike } from "../../tensor/convert.ts";
 import type { Tensor } from "../../tensor/tensor.ts";
 import { asVector, numbers } from "../inference/factor.ts";
@@ -11,11 +12,12 @@ import { lossOption } from "../loss-shape.ts";
 import { asData, Observations, place } from "../observations.ts";
 import { type Bounds, Parameters, type Params, type Start } from "../parameters.ts";
 import { OUT_OF_ITERATIONS, type Solution, type SolverOptions, solverOptions } from "../solution.ts";
+import type { Terms } from "../terms.ts";
 import { traceCurve } from "./curve.ts";
 import { CurveObjective } from "./curve-objective.ts";
 import { descend } from "./descent.ts";
 import { Objective } from "./objective.ts";
-import { linearise, Predictions } from "./predictions.ts";
+import { linearise, type Model, Predictions } from "./predictions.ts";
 import { RowLoss } from "./row-loss.ts";
 import { TrustRegion } from "./trust-region.ts";
 
@@ -52,35 +54,29 @@ export function gaussNewton<S extends Start<S> = TensorLike>(
 
   const counted = observations.counted();
   const chosen = counted.length < wanted.size ? asVector(Float64Array.from(counted)) : undefined;
-  const curve = traceCurve(onVector(predict), parameters.start.length, wanted.shape);
-  const predictions = new Predictions(onVector(predict), wanted.shape, chosen, !curve);
-  const terms = observations.terms(loss, counted);
-  const data = {
-    targets: asVector(terms.targets),
-    weights: typeof terms.weight === "number" ? terms.weight : asVector(terms.weight),
-  };
-  const { recording } = context;
-  const { x, solution } = withRecording(false, () => {
-    const rowLoss = RowLoss.of(loss);
-    const objective =
-      (curve && CurveObjective.of(curve, predictions, rowLoss, data)) ?? new Objective(predictions, rowLoss, data);
-    const fit = new TrustRegion(objective, parameters);
-    if (Number.isNaN(fit.point.value))
-      refuseStart(objective, fit.point.x, (i) => place(counted[i], observations.columns));
-    const value = (): number => (rowLoss.kinks.length > 0 ? objective.value(fit.point.x, 0) : fit.point.value);
-    const steps = descend(fit, objective);
-    let [state, iterations] = [steps.next(), 0];
-    for (; !state.done; state = steps.next()) {
-      const report = { iteration: ++iterations, loss: value() };
-      withRecording(recording, () => onIteration(report));
-      if (iterations === maxIterations) break;
-    }
-    const { x } = fit.point;
-    const warnings = [...parameters.boundWarnings(x), ...redundancyWarnings(fit.redundant, parameters)];
-    const verdict = state.done ? state.value : OUT_OF_ITERATIONS;
-    return { x, solution: { params: parameters.structure(x), loss: value(), iterations, ...verdict, warnings } };
-  });
+  const objective = objectiveOf(onVector(predict), parameters, wanted.shape, chosen, observations.terms(loss, counted));
+  const fit = noGrad(() => new TrustRegion(objective, parameters));
+  if (Number.isNaN(fit.point.value))
+    refuseStart(objective, fit.point.x, (i) => place(counted[i], observations.columns));
 
+  const isSmoothed = objective.rowLoss.kinks.length > 0;
+  const value = (): number => (isSmoothed ? noGrad(() => objective.value(fit.point.x, 0)) : fit.point.value);
+  const steps = descend(fit, objective);
+  const step = () => noGrad(() => steps.next());
+  let [state, iterations] = [step(), 0];
+  for (; !state.done; state = step()) {
+    onIteration({ iteration: ++iterations, loss: value() });
+    if (iterations === maxIterations && !state.value) break;
+  }
+
+  const { x } = fit.point;
+  const solution = {
+    params: parameters.structure(x),
+    loss: value(),
+    iterations,
+    ...(state.done ? state.value : OUT_OF_ITERATIONS),
+    warnings: [...parameters.boundWarnings(x), ...redundancyWarnings(fit.redundant, parameters)],
+  };
   const methods = nonlinearMethods(solution, {
     predict,
     parameters,
@@ -89,9 +85,26 @@ export function gaussNewton<S extends Start<S> = TensorLike>(
     targets: wanted,
     weights: observations.weights,
     linearise: (op, f) =>
-      f === predict ? predictions.whole(asVector(x.slice())) : linearise(op, onVector(f), asVector(x.slice())),
+      f === predict
+        ? objective.predictions.whole(asVector(x.slice()))
+        : linearise(op, onVector(f), asVector(x.slice())),
   });
   return withMethods(solution, methods);
+}
+
+/** One kernel for a curve, and a compiled Jacobian for any other model. */
+function objectiveOf(
+  model: Model,
+  { start }: Parameters,
+  shape: Shape,
+  chosen: Tensor | undefined,
+  terms: Terms,
+): Objective {
+  const { loss, targets, weight } = terms;
+  const data = { targets: asVector(targets), weights: typeof weight === "number" ? weight : asVector(weight) };
+  const [curve, rowLoss] = [traceCurve(model, start.length, shape), RowLoss.of(loss)];
+  const fused = curve && CurveObjective.of(curve, new Predictions(model, shape, chosen, false), rowLoss, data);
+  return fused ?? new Objective(new Predictions(model, shape, chosen, true), rowLoss, data);
 }
 
 function refuseStart(
