@@ -34,7 +34,7 @@ export function operandsOf(step: Step): Value[] {
 /**
  * The offset in the heap of each value that lies there. Inputs keep their place, so that an unchanged one need not be
  * copied again; an intermediate value passes its place on after its last use. An input's new contents take its own
- * place where that is safe, so that the next run finds them there.
+ * place where that is safe, so that the next run finds them there. An input that only JavaScript reads stays outside.
  */
 export function planBuffers(
   steps: readonly Step[],
@@ -45,10 +45,12 @@ export function planBuffers(
 ): Map<Value, number> {
   const lastUse = new Map<Value, Step>();
   const neededWhole = new Set<Value>();
+  const lowered = new Set<Value>();
   for (const step of steps) {
     for (const value of operandsOf(step)) {
       lastUse.set(value, step);
       if (!(step.operation instanceof MapOperation)) neededWhole.add(value);
+      if (step.operation.lower) lowered.add(value);
     }
   }
   const results = new Set(outputs);
@@ -61,7 +63,8 @@ export function planBuffers(
     const operands = new Set(operandsOf(step));
     for (const value of operands) {
       const streamed = isExternal(value) && bytesOf(value) > maxResidentBytes && !neededWhole.has(value);
-      if (offsets.has(value) || streamed) continue;
+      const isReadInPlace = value.source.kind === "input" && !lowered.has(value);
+      if (offsets.has(value) || streamed || isReadInPlace) continue;
       const old = updates.get(value);
       if (old && offsets.has(old) && lastUse.get(old) === step && !results.has(old) && canOverwrite(step, old, value)) {
         offsets.set(value, offsets.get(old) as number);

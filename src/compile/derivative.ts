@@ -151,14 +151,16 @@ export class Derivative {
   readonly #fleeting: ReadonlySet<number>;
   /** Whether the function itself overwrites something that each of its results' gradients would need. */
   readonly #isSpoilt: boolean;
+  /** Whether a gradient can reach a sparse table. */
+  readonly reachesSparse: boolean;
 
-  /** Nothing if no exit is the result of a recorded op. */
-  static of(trace: Trace, exits: readonly Tensor[]): Derivative | undefined {
+  /** Nothing if no exit is the result of a recorded op. With `writesRows`, tables change that are too large to keep. */
+  static of(trace: Trace, exits: readonly Tensor[], writesRows: boolean): Derivative | undefined {
     const results = exits.filter((exit) => exit.node && !trace.realOf(exit));
-    return results.length === 0 ? undefined : new Derivative(trace, exits, results);
+    return results.length === 0 ? undefined : new Derivative(trace, exits, results, writesRows);
   }
 
-  private constructor(trace: Trace, exits: readonly Tensor[], results: readonly Tensor[]) {
+  private constructor(trace: Trace, exits: readonly Tensor[], results: readonly Tensor[], writesRows: boolean) {
     const { writes, passed } = trace.recording;
     const isEnd = (tensor: Tensor): boolean => !tensor.node || tensor.origin !== trace;
     const order = behind(results, isEnd);
@@ -177,7 +179,8 @@ export class Derivative {
           spoilt.add(tensor);
       }
     });
-    this.#isSpoilt = results.every((result) => spoilt.has(result));
+    this.#isSpoilt = writesRows || results.every((result) => spoilt.has(result));
+    this.reachesSparse = !this.#isSpoilt && sources.some(({ sparse, tracked }) => sparse && tracked);
   }
 
   /** Keeps what a call is about to read. Gives the function that puts its exits on the tape. */

@@ -1,7 +1,8 @@
 import { mapTensors, withTensors } from "../autodiff/tree.ts";
-import { copy } from "../kernels/copy.ts";
+import { copy, elementsOf } from "../kernels/copy.ts";
 import { dense, isDense, viewOf } from "../kernels/layout.ts";
 import { getBlas } from "../kernels/product/blas.ts";
+import { ReplaceRows, writeRows } from "../kernels/rows.ts";
 import { TraceError } from "../tensor/context.ts";
 import { wrap } from "../tensor/execute.ts";
 import type { Storage } from "../tensor/storage.ts";
@@ -9,6 +10,7 @@ import { type Operand, Tensor } from "../tensor/tensor.ts";
 import { CheckedPlan } from "./checked-plan.ts";
 import { Derivative } from "./derivative.ts";
 import { countByStorage, Exits } from "./exits.ts";
+import type { Graph, Value } from "./graph.ts";
 import type { Results } from "./plan.ts";
 import { Snapshot } from "./snapshot.ts";
 import { type Lookup, type Passed, Trace } from "./trace.ts";
@@ -50,7 +52,8 @@ export class Executable {
     if (returned instanceof Promise)
       throw new TraceError("compile: the function returned a promise. Only synchronous functions can be traced.");
     this.isForOneCall = keepsState && trace.madeState;
-    if (trace.isRepeatable && !changesArguments) this.#program = new Program(trace, returned);
+    const program = trace.isRepeatable && !changesArguments ? new Program(trace, returned) : undefined;
+    this.#program = program?.losesSparsity ? undefined : program;
     const reads = [getBlas, ...trace.recording.guards, () => containers.holds()];
     this.#guards = reads.map((read) => ({ read, expected: read(tensors) }));
   }
@@ -79,6 +82,8 @@ class Program {
   readonly #passed: readonly Passed[];
   readonly #memories: readonly number[];
   readonly #written: readonly number[];
+  /** Whether each of those gets new rows rather than new contents. */
+  readonly #getsRows: readonly boolean[];
   readonly #exits: Exits;
   readonly #plan: CheckedPlan;
   readonly #derivative: Derivative | undefined;
@@ -134,13 +139,15 @@ class Program {
       this.#effects.push((real) => apply(from < 0 ? value : real[from]));
     }
 
+    const rows = writes.map((write) => changedRows(graph, write));
+    const wholes = writes.filter((_, i) => !rows[i]);
     const outputs = [
       ...exits.values,
-      ...writes.map(({ value }) => value),
+      ...writes.flatMap(({ value }, i) => rows[i] ?? value),
       ...own.map(([, gradient]) => trace.contentsOf(gradient)),
     ];
-    this.#plan = new CheckedPlan(graph, outputs, checks, new Map(writes.map(({ old, value }) => [value, old])));
-    this.#derivative = Derivative.of(trace, exits.tensors);
+    this.#plan = new CheckedPlan(graph, outputs, checks, new Map(wholes.map(({ old, value }) => [value, old])));
+    this.#derivative = Derivative.of(trace, exits.tensors, wholes.length < writes.length);
     this.#exits = exits;
     this.#results = results.map(at);
     this.#owners = own.map(([owner]) => at(owner));
@@ -149,6 +156,12 @@ class Program {
     this.#passed = [...passed.values()];
     this.#memories = [...memories];
     this.#written = writes.map(({ input }) => input);
+    this.#getsRows = rows.map(Boolean);
+  }
+
+  /** Whether a backward pass from its results would give a sparse table a whole gradient. */
+  get losesSparsity(): boolean {
+    return this.#derivative?.reachesSparse ?? false;
   }
 
   findObstacle(args: readonly Tensor[]): Storage | "eager" | undefined {
@@ -182,9 +195,10 @@ class Program {
   #commit(args: readonly Tensor[], inputs: readonly Operand[], results: Results): Tensor[] {
     const exits = this.#exits.make(args, results.take);
     let output = this.#exits.values.length;
-    for (const input of this.#written) {
+    for (const [i, input] of this.#written.entries()) {
       const { view, storage } = inputs[input] as Tensor;
-      copy(view, viewOf(results.borrow(output++), dense(view.shape)));
+      if (this.#getsRows[i]) writeRows(elementsOf(view), results.borrow(output++), results.borrow(output++));
+      else copy(view, viewOf(results.borrow(output++), dense(view.shape)));
       storage.touch();
     }
     for (const owner of this.#owners) {
@@ -209,6 +223,13 @@ class Program {
         this.#memories.some((other) => other !== input && overlap(tensorAt(input), tensorAt(other))),
     );
   }
+}
+
+/** The indices and the values of the rows that a write replaces, if it leaves all others as they were. */
+function changedRows(graph: Graph, { old, value: { source } }: { old: Value; value: Value }): Value[] | undefined {
+  if (source.kind !== "operation" || !(source.operation instanceof ReplaceRows)) return undefined;
+  const [matrix, ...rows] = source.inputs;
+  return matrix.value === old ? rows.map((ref) => graph.materialize(ref)) : undefined;
 }
 
 function overlap({ view: { data: a } }: Tensor, { view: { data: b } }: Tensor): boolean {

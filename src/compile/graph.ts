@@ -12,6 +12,9 @@ import { IDENTITY } from "../kernels/scalar/formula.ts";
 /** An expression with more nodes than this is stored rather than grown, which bounds the size of a kernel. */
 const MAX_INLINED_NODES = 200;
 
+/** An expression with up to this many nodes is computed again rather than transposed back. */
+const MAX_TRANSPOSED_NODES = 64;
+
 /** An expression over a loop, whose inputs are the graph's `loads`. The loop has no axis of length 1. */
 export interface MapSource {
   readonly kind: "map";
@@ -142,8 +145,30 @@ export class Graph {
         return ref.value.dtype === "float32" ? lift(Math.fround(source.expr.value)) : source.expr;
       const aligned = sameShape(source.loop, ref.layout.shape) && isWhole(ref);
       if (aligned && this.#intern(source.expr).nodes <= MAX_INLINED_NODES) return source.expr;
+      const transposed = aligned ? undefined : this.#readTransposed(source, ref.layout);
+      if (transposed) return transposed;
     }
     return this.#once(`load ${keyOf(ref)}`, () => input(this.loads.push(ref) - 1));
+  }
+
+  /**
+   * A map's expression over its loop in another order of the axes, if one of its operands lies in that order. An op
+   * between a transposition and its inverse then moves nothing.
+   */
+  #readTransposed({ expr, loop }: MapSource, { shape, stride, offset }: Layout): Expr | undefined {
+    const own = dense(loop).stride;
+    const axes = stride.map((step) => own.indexOf(step));
+    const isPermutation = new Set(axes).size === loop.length && axes.every((axis, i) => loop[axis] === shape[i]);
+    if (offset !== 0 || !isPermutation || this.#intern(expr).nodes > MAX_TRANSPOSED_NODES) return undefined;
+    const turned = (load: Expr): Ref => {
+      const { value, layout } = this.loads[load.value];
+      return { value, layout: pickAxes(layout, axes) };
+    };
+    const gains = folder<boolean>((node, args) => (node.op === INPUT ? isWhole(turned(node)) : args.includes(true)));
+    const rebuild = folder<Expr>((node, args) =>
+      node.op === INPUT ? this.#read(turned(node)) : new Expr(node.op, args, node.value),
+    );
+    return gains(expr) ? rebuild(expr) : undefined;
   }
 
   #once<T>(key: string, create: () => T): T {

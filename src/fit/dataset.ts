@@ -50,7 +50,9 @@ export class Dataset {
 
   /** Checks some data, and converts it to the model's type. Errors put `prefix` before the names x, y and weights. */
   static of(given: FitData, dtype: DType, prefix = ""): Dataset {
-    const [x, y] = [readField(`${prefix}x`, given.x), readField(`${prefix}y`, given.y)];
+    const x = readField(`${prefix}x`, given.x);
+    // Without targets, zeros stand in for them, which the objective never sees.
+    const y = readField(`${prefix}y`, given.y === null ? new ARRAYS[dtype](x.shape[0]) : given.y);
     let weights = given.weights === undefined ? undefined : readField(`${prefix}weights`, given.weights);
     // A column of weights has one per row.
     if (weights && sameShape(weights.shape, [y.shape[0], 1]) && y.shape[1] !== 1) weights = withRowShape(weights, []);

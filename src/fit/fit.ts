@@ -18,19 +18,22 @@ const modelsInTraining = new WeakSet<Trainable>();
 
 /**
  * Trains a model on the rows of `x` and `y`, in shuffled batches on a compiled step. Calling it again goes on where it
- * stopped. If the loss turns NaN it rejects, and the model keeps its last good weights.
+ * stopped. With an `objective`, `y` may be null. If the loss turns NaN it rejects, and the model keeps its last good weights.
  */
 export async function fit<Model extends Trainable>(
   model: Model,
   x: TensorLike,
-  y: TensorLike,
+  y: TensorLike | null,
   options: FitOptions<Model>,
 ): Promise<FitHistory> {
   checkArity("fit", arguments, 4, "Put all options into one object.");
   const module = asModule(model);
   // From here on the model's class does not matter: the objective is only ever given this model.
-  const settings = options as unknown as FitOptions<Trainable>;
-  checkFitOptions(settings);
+  const given = options as unknown as FitOptions<Trainable>;
+  checkFitOptions(given);
+  const settings = y === null ? withoutTargets(given) : given;
+  if (y !== null && typeof given.validation === "object" && given.validation.y === null)
+    throw new TypeError("fit: validation.y is null, but y is not. Give targets for both, or for neither.");
   if (modelsInTraining.has(model))
     throw new Error("fit: this model is already being trained. Await the earlier call first.");
   const optimizer = options.optimizer ?? defaultOptimizer(model, module.parameters());
@@ -43,6 +46,32 @@ export async function fit<Model extends Trainable>(
   } finally {
     modelsInTraining.delete(model);
   }
+}
+
+/** The options for a run without targets, whose objective gets null for them. */
+function withoutTargets(options: FitOptions<Trainable>): FitOptions<Trainable> {
+  const { objective, validation } = options;
+  if (!objective)
+    throw new TypeError("fit: y is null, but a loss needs targets. Give them, or an objective in its place.");
+  if (typeof validation === "object" && (validation.y ?? null) !== null)
+    throw new TypeError("fit: y is null, but validation.y is not. Give targets for both, or for neither.");
+  return {
+    ...options,
+    validation: typeof validation === "object" ? { ...validation, y: null } : validation,
+    objective: (model, batch) =>
+      objective(
+        model,
+        {
+          x: batch.x,
+          y: null as never,
+          // A getter, since the stepper watches whether the weights are read.
+          get weights() {
+            return batch.weights;
+          },
+        },
+        options,
+      ),
+  };
 }
 
 /** The one from the last call, unless the model has other parameters now. */
@@ -64,7 +93,7 @@ function defaultOptimizer(model: Trainable, parameters: readonly Tensor[]): Opti
 
 function prepare(
   x: TensorLike,
-  y: TensorLike,
+  y: TensorLike | null,
   { parameters, run }: Optimizer,
   options: FitOptions<Trainable>,
 ): Material {

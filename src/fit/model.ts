@@ -6,8 +6,8 @@ import { Tensor } from "../tensor/tensor.ts";
 
 /** A module, or any object with these two methods. */
 export interface Trainable {
-  /** The output for a batch of inputs. */
-  forward(x: Tensor): Tensor;
+  /** The output for a batch of inputs. With an `objective`, it may take and give anything. */
+  forward: Module["forward"];
   /** The tensors to train: the same ones at each call. */
   parameters(): Iterable<Tensor>;
 }

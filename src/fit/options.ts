@@ -20,7 +20,8 @@ import type { Trainable } from "./model.ts";
 /** Observations along the first axis. */
 export interface FitData {
   x: TensorLike;
-  y: TensorLike;
+  /** Null if there are no targets. */
+  y: TensorLike | null;
   /** One per row, or one per element of `y`. */
   weights?: TensorLike;
 }
@@ -28,6 +29,7 @@ export interface FitData {
 /** Some rows of the data. The tensors are filled anew for the next batch, so `clone()` what you keep. */
 export interface Batch {
   readonly x: Tensor;
+  /** Null if `fit` was given none. */
   readonly y: Tensor;
   /** Scaled to a mean of 1 over the whole data set: average weight × loss with `divideBy: "count"`. */
   readonly weights: Tensor | undefined;

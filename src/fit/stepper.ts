@@ -6,6 +6,7 @@ import { ElementError, show } from "../support/errors.ts";
 import { TraceError, withRecording } from "../tensor/context.ts";
 import { type Random, withRandom } from "../tensor/random.ts";
 import { showShape } from "../tensor/shapes.ts";
+import { gradientValues } from "../tensor/sparse.ts";
 import { Tensor } from "../tensor/tensor.ts";
 import { Aligner, CrossingError, crossings } from "./alignment.ts";
 import { Checkpoint } from "./checkpoint.ts";
@@ -138,7 +139,7 @@ export class Stepper {
     optimizer.zeroGrad();
     const loss = withRecording(true, () => this.#loss(batch));
     loss.backward();
-    if (optimizer.parameters.every(({ grad }) => grad === null)) {
+    if (optimizer.parameters.every((parameter) => !gradientValues(parameter))) {
       throw new TypeError(
         "fit: the loss depends on none of the optimizer's parameters, so nothing would be learnt. Make the optimizer from this model's parameters().",
       );

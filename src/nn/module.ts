@@ -1,8 +1,11 @@
+import type { DType } from "../kernels/dtype.ts";
 import { checkArity, checkFlag, checkOptions, isPlainObject } from "../support/errors.ts";
 import { context } from "../tensor/context.ts";
 import type { TensorLike } from "../tensor/convert.ts";
 import { leftovers, Observed, observed } from "../tensor/observe.ts";
+import { checkDType } from "../tensor/shapes.ts";
 import { Tensor } from "../tensor/tensor.ts";
+import { convertFields } from "./parameter.ts";
 import { assignState, matchState, type NamedTensors, type StateDict, snapshot } from "./state.ts";
 
 /** The options of `loadStateDict`. */
@@ -19,8 +22,9 @@ export abstract class Module extends Observed {
   readonly #mode = observed({ training: true });
   #isAskingParts = false;
 
-  /** The output for a batch of inputs. */
-  abstract forward(x: Tensor): Tensor;
+  /** The output for a batch of inputs. A subclass gives it the arguments and the result that it needs. */
+  // biome-ignore lint/suspicious/noExplicitAny: no other type lets a subclass choose, and a caller still pass a tensor
+  abstract forward(...inputs: any[]): any;
 
   /** Whether it is in training mode. A compiled function that reads this follows later changes. */
   get training(): boolean {
@@ -46,6 +50,28 @@ export abstract class Module extends Observed {
     checkArity("parameters", arguments, 0);
     const tensors = this.#askParts((part) => (part instanceof Module ? part.parameters() : part)).flat();
     return [...new Set(tensors)].filter((tensor) => isState(tensor) && tensor.requiresGrad);
+  }
+
+  /** Its parameters, each after the first name that it has in the state. */
+  namedParameters(): [name: string, parameter: Tensor][] {
+    checkArity("namedParameters", arguments, 0);
+    const unnamed = new Set(this.parameters());
+    return this.namedTensors().flatMap(([name, tensor]) => (unnamed.delete(tensor) ? [[name, tensor]] : []));
+  }
+
+  /** Clears each parameter's gradient. */
+  zeroGrad(): void {
+    checkArity("zeroGrad", arguments, 0);
+    for (const parameter of this.parameters()) parameter.grad = null;
+  }
+
+  /** Replaces each tensor in it by one of the given type. Tied weights stay tied. Make its optimizer afterwards. */
+  to(dtype: DType): this {
+    checkArity("to", arguments, 1);
+    convertFields(this, checkDType("to", dtype), (value) =>
+      value instanceof Module ? Object.entries(value) : entriesOf(value),
+    );
+    return this;
   }
 
   /** A copy of every tensor in it, trained or not, under a dotted name such as "0.weight". */

@@ -5,6 +5,7 @@ import { noGrad } from "../tensor/context.ts";
 import { checkTensor } from "../tensor/convert.ts";
 import { zeros } from "../tensor/create.ts";
 import { map } from "../tensor/ops/map.ts";
+import { gradientValues, setGradientValues } from "../tensor/sparse.ts";
 import { Tensor } from "../tensor/tensor.ts";
 
 /** x / peak, which is ±1 where both are infinite and 0 where both are 0. */
@@ -28,7 +29,8 @@ export function clipGradNorm(parameters: Iterable<Tensor>, maxNorm: number): Ten
   checkNumber(op, "maxNorm", maxNorm, RULES.positive);
   const pairs = [...new Set(parameters)].flatMap((parameter, i) => {
     checkTensor(op, `parameter ${i}`, parameter);
-    return parameter.grad?.size ? [{ parameter, gradient: parameter.grad }] : [];
+    const gradient = gradientValues(parameter);
+    return gradient?.size ? [{ parameter, gradient }] : [];
   });
   if (pairs.length === 0) return zeros([]);
   return noGrad(() => {
@@ -39,7 +41,8 @@ export function clipGradNorm(parameters: Iterable<Tensor>, maxNorm: number): Ten
     const length = squares.sqrt();
     const norm = length.mul(peak);
     for (const [i, { parameter, gradient }] of pairs.entries()) {
-      parameter.grad = map(op, CLIPPED, [gradient, directions[i], length, norm, maxNorm])[0].to(gradient.dtype);
+      const [clipped] = map(op, CLIPPED, [gradient, directions[i], length, norm, maxNorm]);
+      setGradientValues(parameter, clipped.to(gradient.dtype));
     }
     return norm;
   });

@@ -1,25 +1,39 @@
+import type { DType } from "../kernels/dtype.ts";
 import type { Expr } from "../kernels/scalar/expr.ts";
 import { Formula } from "../kernels/scalar/formula.ts";
+import { replaced } from "../nn/parameter.ts";
 import { assignState, matchState, type NamedTensors, type StateDict, snapshot } from "../nn/state.ts";
-import { checkArity, checkFunction, checkNumber, type NumberRule, RULES, show } from "../support/errors.ts";
+import { checkArity, checkFunction, checkNumber, type NumberRule, RULES } from "../support/errors.ts";
 import { context, withRecording } from "../tensor/context.ts";
 import { checkTensor, type TensorLike, tensor } from "../tensor/convert.ts";
 import { zeros } from "../tensor/create.ts";
 import { liveField, observed } from "../tensor/observe.ts";
-import { map } from "../tensor/ops/map.ts";
-import { type Operand, Tensor } from "../tensor/tensor.ts";
+import { where } from "../tensor/ops/elementwise.ts";
+import { constant, map } from "../tensor/ops/map.ts";
+import { assignRows, gradientValues, lookUp, spreadOut } from "../tensor/sparse.ts";
+import type { Operand, Tensor } from "../tensor/tensor.ts";
+import { checkSettings, type GroupSettings, groupsOf, type Trained } from "./groups.ts";
 
 /** What an optimizer does to one element of a parameter. The whole of it runs as one kernel. */
 export interface UpdateRule {
   /** The names of the arrays that it keeps beside each parameter. They start at 0. */
   readonly slots: readonly string[];
+  readonly defaults: GroupSettings;
   /** The new parameter and then the new slots. `step` counts from 1. */
-  update(at: { parameter: Expr; gradient: Expr; lr: Expr; step: Expr }, ...slots: Expr[]): Expr[];
+  update(
+    at: { parameter: Expr; gradient: Expr; lr: Expr; step: Expr; decay: number; isSparse: boolean },
+    ...slots: Expr[]
+  ): Expr[];
 }
+
+/** A learning rate that a compiled step reads at each call. */
+type Rate = { lr: number };
 
 /** What an optimizer keeps for one parameter. */
 interface ParameterState {
   readonly parameter: Tensor;
+  readonly rate: Rate;
+  readonly update: Formula;
   /** The number of updates so far. */
   readonly step: Tensor;
   readonly slots: readonly Tensor[];
@@ -33,33 +47,49 @@ export abstract class Optimizer {
   run = { epochs: 0, seed: 0 };
   readonly #name: string;
   readonly #slotNames: readonly string[];
-  readonly #update: Formula;
   readonly #states: readonly ParameterState[];
   readonly #settings = observed({ lr: 0 });
+  /** The rates of the groups that have their own, each with its value for a given `lr`. */
+  readonly #ownRates: { rate: Rate; at(lr: number): number }[] = [];
 
   /** @internal */
-  constructor(name: string, parameters: Iterable<Tensor>, lr: number, rule: UpdateRule) {
+  constructor(name: string, parameters: Trained, options: Partial<GroupSettings>, rule: UpdateRule) {
     this.#name = name;
     this.#slotNames = rule.slots;
-    this.parameters = checkParameters(name, parameters);
-    this.lr = lr;
-    this.#update = new Formula(4 + rule.slots.length, (parameter, gradient, rate, step, ...slots) =>
-      rule.update({ parameter, gradient, lr: rate, step }, ...slots),
-    );
-    this.#states = this.parameters.map((parameter) => {
-      const { shape, dtype } = parameter;
-      return { parameter, step: zeros([], { dtype }), slots: rule.slots.map(() => zeros(shape, { dtype })) };
+    checkSettings(name, options);
+    const groups = groupsOf(name, parameters);
+    const base =
+      options.lr ?? (groups.some(({ lr }) => lr === undefined) ? undefined : groups[0].lr) ?? rule.defaults.lr;
+    this.#states = groups.flatMap(({ params, lr, weightDecay }) => {
+      const rate = lr === undefined ? this.#settings : observed({ lr });
+      if (lr !== undefined) this.#ownRates.push({ rate, at: (now) => (base === 0 ? lr || now : lr * (now / base)) });
+      const decay = weightDecay ?? options.weightDecay ?? rule.defaults.weightDecay;
+      const update = formulaOf(rule, decay, false);
+      return params.map((parameter) => {
+        const { shape, dtype, sparse } = parameter;
+        const slots = rule.slots.map(() => zeros(shape, { dtype }));
+        return {
+          parameter,
+          rate,
+          update: sparse ? formulaOf(rule, decay, true) : update,
+          step: zeros([], { dtype }),
+          slots,
+        };
+      });
     });
+    this.parameters = this.#states.map(({ parameter }) => parameter);
+    this.lr = base;
     context.tracer?.noteState?.();
   }
 
-  /** The learning rate. A compiled step sees later changes. */
+  /** The learning rate. Groups with one of their own follow it in proportion. A compiled step sees later changes. */
   get lr(): number {
     return this.#settings.lr;
   }
 
   set lr(value: number) {
     this.#settings.lr = checkNumber(this.#name, "lr", value, RULES.nonNegative);
+    for (const { rate, at } of this.#ownRates) rate.lr = at(value);
   }
 
   /** Clears each parameter's gradient. */
@@ -71,19 +101,36 @@ export abstract class Optimizer {
   /** Updates each parameter that has a gradient. */
   step(): void {
     checkArity(`${this.#name}.step`, arguments, 0, "To compute the loss and step in one call, use minimize().");
+    if (this.parameters.some((parameter) => replaced.has(parameter)))
+      throw new Error(`${this.#name}: to() has replaced its parameters by others. Make the optimizer after that call.`);
     withRecording(false, () => {
-      const rates = new Map<string, Operand>();
-      for (const { parameter, step, slots } of this.#states) {
-        const { grad, dtype } = parameter;
-        if (!grad) continue;
-        const lr = rates.get(dtype) ?? liveField(this.#settings, "lr", dtype);
-        rates.set(dtype, lr);
-        const next = step.add(1);
-        const updated = map(this.#name, this.#update, [parameter, grad, lr, next, ...slots]);
-        for (const [i, target] of [parameter, ...slots].entries()) target.assign(updated[i]);
-        step.assign(next);
+      const rates = new Map<Rate, Partial<Record<DType, Operand>>>();
+      for (const state of this.#states) {
+        const { parameter, rate } = state;
+        const gradient = gradientValues(parameter);
+        if (!gradient) continue;
+        const known = rates.get(rate) ?? {};
+        known[parameter.dtype] ??= liveField(rate, "lr", parameter.dtype);
+        rates.set(rate, known);
+        this.#move(state, gradient, known[parameter.dtype] as Operand);
       }
     });
+  }
+
+  /** Updates one parameter, or the rows of a sparse table that were used. */
+  #move({ parameter, update, step, slots }: ParameterState, gradient: Tensor, lr: Operand): void {
+    const { sparse } = parameter;
+    const rows = sparse?.compact?.rows;
+    const targets = [parameter, ...slots];
+    const [old, ...kept] = rows ? targets.map((target) => lookUp(target, rows)) : targets;
+    const next = step.add(1);
+    const updated = map(this.#name, update, [old, gradient, lr, next, ...kept]);
+    const used = sparse && !rows && usedRows(gradient, sparse.rows);
+    for (const [i, target] of targets.entries()) {
+      if (rows) assignRows(target, { rows, values: updated[i] });
+      else target.assign(used ? where(used, updated[i], target) : updated[i]);
+    }
+    step.assign(next);
   }
 
   /** Clears the gradients, computes the loss and its gradients, and takes a step. Gives the loss from before the step. */
@@ -133,22 +180,16 @@ export abstract class Optimizer {
   }
 }
 
-function checkParameters(op: string, given: Iterable<Tensor>): Tensor[] {
-  const parameters =
-    !(given instanceof Tensor) && typeof given?.[Symbol.iterator] === "function" ? [...new Set(given)] : [];
-  if (parameters.length === 0)
-    throw new TypeError(
-      `${op}: needs a list of one or more tensors, such as model.parameters(), but got ${show(given)}.`,
-    );
-  for (const [i, parameter] of parameters.entries()) {
-    checkTensor(op, `parameter ${i}`, parameter);
-    if (parameter.node)
-      throw new TypeError(
-        `${op}: parameter ${i} is the result of an op, so it never gets a gradient. Pass the tensor that it came from.`,
-      );
-  }
-  if (parameters.some((parameter) => parameter.tracked)) return parameters;
-  throw new TypeError(
-    `${op}: no parameter requires a gradient, so none would ever change. Make them with { requiresGrad: true }.`,
+/** The rule as a formula of the parameter, its gradient, the rate, the step and the slots. */
+function formulaOf(rule: UpdateRule, decay: number, isSparse: boolean): Formula {
+  return new Formula(4 + rule.slots.length, (parameter, gradient, lr, step, ...slots) =>
+    rule.update({ parameter, gradient, lr, step, decay, isSparse }, ...slots),
   );
+}
+
+/** For a sparse table whose gradient is whole: 1 for each row that was looked up or has a gradient, as a column. */
+function usedRows(gradient: Tensor, rows: Tensor | null): Tensor {
+  const moved = gradient.ne(0).max(1, { keepDims: true });
+  if (!rows) return moved;
+  return moved.add(spreadOut({ rows, values: constant(1, moved.dtype, [rows.size, 1]) }, moved));
 }

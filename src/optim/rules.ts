@@ -1,7 +1,7 @@
 // The optimizers. Their formulas and defaults are PyTorch's.
 import type { Expr } from "../kernels/scalar/expr.ts";
 import { checkArity, checkFlag, checkNumber, checkOptions, type NumberRule, RULES, show } from "../support/errors.ts";
-import type { Tensor } from "../tensor/tensor.ts";
+import type { Trained } from "./groups.ts";
 import { Optimizer, type UpdateRule } from "./optimizer.ts";
 
 /** The options that every optimizer has. */
@@ -51,16 +51,17 @@ const movingMean = (mean: Expr, x: Expr, beta: number): Expr => mean.mul(beta).a
 
 /** Gradient descent: v ← momentum·v + g, then p ← p − lr·v. */
 export class SGD extends Optimizer {
-  constructor(parameters: Iterable<Tensor>, options: SGDOptions = {}) {
+  constructor(parameters: Trained, options: SGDOptions = {}) {
     checkArity("SGD", arguments, 2);
     const read = reader("SGD", options, ["momentum", "nesterov"]);
-    const [momentum, decay] = [read("momentum", 0), read("weightDecay", 0)];
+    const momentum = read("momentum", 0);
     const nesterov = checkFlag("SGD", "nesterov", options.nesterov ?? false);
     if (nesterov && momentum === 0)
       throw new RangeError("SGD: nesterov does nothing without momentum. Add { momentum: 0.9 }, say.");
-    super("SGD", parameters, read("lr", 1e-3), {
+    super("SGD", parameters, options, {
+      defaults: { lr: 1e-3, weightDecay: 0 },
       slots: momentum === 0 ? [] : ["momentum_buffer"],
-      update({ parameter, gradient, lr }, velocity) {
+      update({ parameter, gradient, lr, decay }, velocity) {
         const g = decayed(gradient, parameter, decay);
         if (momentum === 0) return [parameter.sub(lr.mul(g))];
         const v = velocity.mul(momentum).add(g);
@@ -70,55 +71,58 @@ export class SGD extends Optimizer {
   }
 }
 
-function adam(name: "Adam" | "AdamW", options: AdamOptions): [lr: number, rule: UpdateRule] {
+function adam(name: "Adam" | "AdamW", options: AdamOptions): UpdateRule {
   const read = reader(name, options, ["betas", "eps"]);
   const decoupled = name === "AdamW";
-  const [eps, decay] = [read("eps", 1e-8), read("weightDecay", decoupled ? 0.01 : 0)];
+  const eps = read("eps", 1e-8);
   const { betas = [0.9, 0.999] } = options;
   if (!Array.isArray(betas) || betas.length !== 2)
     throw new TypeError(`${name}: betas must be a pair such as [0.9, 0.999], but got ${show(betas)}.`);
   const [beta1, beta2] = betas.map((beta, i) => checkNumber(name, `betas[${i}]`, beta, RULES.belowOne));
-  const rule: UpdateRule = {
+  return {
+    defaults: { lr: 1e-3, weightDecay: decoupled ? 0.01 : 0 },
     slots: ["exp_avg", "exp_avg_sq"],
-    update({ parameter, gradient, lr, step }, mean, meanSquare) {
+    update({ parameter, gradient, lr, step, decay, isSparse }, mean, meanSquare) {
       const g = decayed(gradient, parameter, decoupled ? 0 : decay);
       const start = decoupled ? parameter.sub(parameter.mul(lr.mul(decay))) : parameter;
       const [m, v] = [movingMean(mean, g, beta1), movingMean(meanSquare, g.square(), beta2)];
       // 1 − βᵗ, in a form that keeps its digits in float32.
       const filled = (beta: number): Expr => step.mul(Math.log(beta)).expm1().neg();
-      const divisor = v.sqrt().mul(filled(beta2).sqrt().reciprocal()).add(eps);
+      const correction = filled(beta2).sqrt().reciprocal();
+      // PyTorch's SparseAdam adds eps before it corrects the root, and its Adam afterwards.
+      const divisor = isSparse ? v.sqrt().add(eps).mul(correction) : v.sqrt().mul(correction).add(eps);
       return [start.sub(lr.div(filled(beta1)).mul(m.div(divisor))), m, v];
     },
   };
-  return [read("lr", 1e-3), rule];
 }
 
 /** Steps by the mean gradient over its root mean square (Kingma and Ba, 2015). Weight decay is added to the gradient. */
 export class Adam extends Optimizer {
-  constructor(parameters: Iterable<Tensor>, options: AdamOptions = {}) {
+  constructor(parameters: Trained, options: AdamOptions = {}) {
     checkArity("Adam", arguments, 2);
-    super("Adam", parameters, ...adam("Adam", options));
+    super("Adam", parameters, options, adam("Adam", options));
   }
 }
 
 /** Adam with the weight decay applied to the parameters directly (Loshchilov and Hutter, 2019). */
 export class AdamW extends Optimizer {
-  constructor(parameters: Iterable<Tensor>, options: AdamOptions = {}) {
+  constructor(parameters: Trained, options: AdamOptions = {}) {
     checkArity("AdamW", arguments, 2);
-    super("AdamW", parameters, ...adam("AdamW", options));
+    super("AdamW", parameters, options, adam("AdamW", options));
   }
 }
 
 /** Steps by the gradient over its root mean square. */
 export class RMSprop extends Optimizer {
-  constructor(parameters: Iterable<Tensor>, options: RMSpropOptions = {}) {
+  constructor(parameters: Trained, options: RMSpropOptions = {}) {
     checkArity("RMSprop", arguments, 2);
     const read = reader("RMSprop", options, ["alpha", "eps", "momentum"]);
     const [alpha, eps] = [read("alpha", 0.99, RULES.belowOne), read("eps", 1e-8)];
-    const [momentum, decay] = [read("momentum", 0), read("weightDecay", 0)];
-    super("RMSprop", parameters, read("lr", 1e-2), {
+    const momentum = read("momentum", 0);
+    super("RMSprop", parameters, options, {
+      defaults: { lr: 1e-2, weightDecay: 0 },
       slots: momentum === 0 ? ["square_avg"] : ["square_avg", "momentum_buffer"],
-      update({ parameter, gradient, lr }, meanSquare, velocity) {
+      update({ parameter, gradient, lr, decay }, meanSquare, velocity) {
         const g = decayed(gradient, parameter, decay);
         const v = movingMean(meanSquare, g.square(), alpha);
         const direction = g.div(v.sqrt().add(eps));

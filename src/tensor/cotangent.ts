@@ -26,8 +26,15 @@ export class Cotangent {
     } else {
       this.#pieces.push(part);
       this.#waiting += part.values.size;
-      if (this.#waiting > MAX_WAITING * size) this.total();
+      if (this.#waiting > MAX_WAITING * size && !this.#of.sparse) this.total();
     }
+  }
+
+  /** Takes out the pieces of some kind, and gives them with the sum of all else, if there is anything else. */
+  part<Kind extends Piece>(isOfKind: (piece: Piece) => piece is Kind): [Kind[], Tensor | undefined] {
+    const taken = this.#pieces.filter(isOfKind);
+    this.#pieces = this.#pieces.filter((piece) => !isOfKind(piece));
+    return [taken, this.total()];
   }
 
   /** The sum, in the tensor's shape and type. */

@@ -4,6 +4,7 @@ import { Cotangent } from "./cotangent.ts";
 import { constant } from "./ops/map.ts";
 import { type Application, hasSlope, type Primitive, sourcesOf, type Tangents } from "./primitive.ts";
 import { showShape } from "./shapes.ts";
+import { isRows } from "./sparse.ts";
 import { isSoleView, now } from "./storage.ts";
 import type { Tensor } from "./tensor.ts";
 
@@ -11,6 +12,9 @@ import type { Tensor } from "./tensor.ts";
 export interface TapeNode extends Application {
   readonly time: number;
 }
+
+/** Where a backward pass begins. */
+type Start = readonly [roots: readonly Tensor[], cotangents: Tangents];
 
 /** Whether a derivative may be taken through an op on these inputs: by the tape, or by a transform under way. */
 export function isFollowed(inputs: readonly Tensor[]): boolean {
@@ -61,10 +65,25 @@ export function overwritten(op: string, { shape }: Tensor): Error {
  */
 export function backpropagate(
   order: readonly Tensor[],
-  [roots, seeds]: readonly [roots: readonly Tensor[], cotangents: Tangents],
+  start: Start,
   targets: readonly Tensor[],
   differentiable: boolean,
 ): Tensor[] {
+  return withRecording(differentiable, () => {
+    const sums = carryBack(order, start, targets);
+    return targets.map((target) => totalOf(sums, target));
+  });
+}
+
+function totalOf(sums: ReadonlyMap<Tensor, Cotangent>, target: Tensor): Tensor {
+  return sums.get(target)?.total() ?? constant(0, target.dtype, target.shape);
+}
+
+function carryBack(
+  order: readonly Tensor[],
+  [roots, seeds]: Start,
+  targets: readonly Tensor[],
+): Map<Tensor, Cotangent> {
   const ends = new Set(targets);
   const leadsToTarget = new Set(targets);
   for (const tensor of order) {
@@ -91,19 +110,19 @@ export function backpropagate(
     });
   };
 
-  return withRecording(differentiable, () => {
-    for (const [j, seed] of seeds.entries()) if (seed && leadsToTarget.has(roots[j])) sumOf(roots[j]).add(seed);
-    for (const tensor of order.toReversed()) if (tensor.node && isPending(tensor)) pullBack(tensor.node);
-    return targets.map((target) => sums.get(target)?.total() ?? constant(0, target.dtype, target.shape));
-  });
+  for (const [j, seed] of seeds.entries()) if (seed && leadsToTarget.has(roots[j])) sumOf(roots[j]).add(seed);
+  for (const tensor of order.toReversed()) if (tensor.node && isPending(tensor)) pullBack(tensor.node);
+  return sums;
 }
 
 /** Adds the gradient of `root` to the `grad` of every leaf that it depends on: to all of them, or on an error to none. */
 export function accumulateGradients(root: Tensor, cotangent: Tensor): void {
   const start = now();
   const order = ancestors([root]);
-  const leaves = order.filter((tensor) => !tensor.node);
-  const gradients = backpropagate(order, [[root], [cotangent]], leaves, false);
+  const ends = order.filter((tensor) => !tensor.node);
+  const sums = withRecording(false, () => carryBack(order, [[root], [cotangent]], ends));
+  const leaves = ends.filter((leaf) => !(leaf.sparse && sums.has(leaf)));
+  const gradients = withRecording(false, () => leaves.map((leaf) => totalOf(sums, leaf)));
   // A `grad` shares its memory with nothing, so a gradient is copied unless this pass made it for that leaf alone.
   const taken = new Set<unknown>();
   const own = (gradient: Tensor): Tensor => {
@@ -113,4 +132,8 @@ export function accumulateGradients(root: Tensor, cotangent: Tensor): void {
   };
   const totals = withRecording(false, () => leaves.map((leaf, i) => leaf.grad?.add(gradients[i]) ?? own(gradients[i])));
   for (let i = 0; i < leaves.length; i++) leaves[i].grad = totals[i];
+  for (const leaf of ends) {
+    const sum = leaf.sparse && sums.get(leaf);
+    if (sum) withRecording(false, () => leaf.sparse?.add(...sum.part(isRows)));
+  }
 }

@@ -32,6 +32,7 @@ import { cumprod, cumsum } from "./ops/running.ts";
 import * as views from "./ops/views.ts";
 import { print } from "./print.ts";
 import { fits, showShape } from "./shapes.ts";
+import type { SparseGradient } from "./sparse.ts";
 import type { Storage } from "./storage.ts";
 import { accumulateGradients, type TapeNode } from "./tape.ts";
 
@@ -58,6 +59,8 @@ export class Tensor extends Arithmetic<Tensor> {
   gradient: Tensor | null = null;
   /** @internal Whether nobody has seen `gradient` yet, so that a compiled step may use its memory again. */
   gradientUnseen = false;
+  /** @internal For a sparse table: the rows that its gradient is in. */
+  declare sparse?: SparseGradient;
   // Private, so that the deep equality of a test framework finds two slices of one tensor equal as it iterates.
   readonly #id = ++tensorCount;
   #node: TapeNode | undefined;
@@ -118,6 +121,7 @@ export class Tensor extends Arithmetic<Tensor> {
 
   /** The sum of the gradients that `backward()` has given it, or null. Set it to null to start again. */
   get grad(): Tensor | null {
+    this.sparse?.settle();
     if (context.tracer) return context.tracer.readGrad(this);
     this.gradientUnseen = false;
     return this.gradient;
@@ -126,6 +130,7 @@ export class Tensor extends Arithmetic<Tensor> {
   set grad(value: Tensor | null) {
     const gradient = value === null ? null : this.#likeThis("grad", value);
     context.interpreter?.beforeEffect("grad", this, gradient);
+    this.sparse?.yieldTo(gradient);
     if (context.tracer) {
       context.tracer.writeGrad(this, gradient);
     } else {

@@ -1,6 +1,6 @@
-import { checkArity, show } from "../support/errors.ts";
-import type { Tensor } from "../tensor/tensor.ts";
-import { Module } from "./module.ts";
+import { checkArity, show } from "../../support/errors.ts";
+import type { Tensor } from "../../tensor/tensor.ts";
+import { Module } from "../module.ts";
 
 /** Modules applied one after another. In its state they are named by their index. */
 export class Sequential extends Module {

@@ -1,11 +1,11 @@
-import type { DType } from "../kernels/dtype.ts";
-import type { Shape } from "../kernels/layout.ts";
-import { checkArity, checkFlag, checkNumber, checkOptions, RULES } from "../support/errors.ts";
-import { checkTensor } from "../tensor/convert.ts";
-import { rand } from "../tensor/random.ts";
-import { checkDType, showShape } from "../tensor/shapes.ts";
-import type { Tensor } from "../tensor/tensor.ts";
-import { Module } from "./module.ts";
+import type { DType } from "../../kernels/dtype.ts";
+import { type Shape, sizeOf } from "../../kernels/layout.ts";
+import { checkArity, checkFlag, checkNumber, checkOptions, RULES } from "../../support/errors.ts";
+import { checkTensor } from "../../tensor/convert.ts";
+import { checkDType, showShape } from "../../tensor/shapes.ts";
+import type { Tensor } from "../../tensor/tensor.ts";
+import { Module } from "../module.ts";
+import { uniformParameter } from "../parameter.ts";
 
 /** The options of `Linear`. */
 export interface LinearOptions {
@@ -29,11 +29,7 @@ export class Linear extends Module {
     checkNumber("Linear", "the number of outputs", outputs, RULES.positiveCount);
     checkOptions("Linear", options, ["dtype", "bias"]);
     const dtype = checkDType("Linear", options.dtype ?? "float64");
-    const initial = (shape: Shape): Tensor => {
-      const parameter = rand(shape, { dtype }).mul(2).sub(1).div(Math.sqrt(inputs));
-      parameter.requiresGrad = true;
-      return parameter;
-    };
+    const initial = (shape: Shape): Tensor => uniformParameter(shape, inputs, dtype);
     this.weight = initial([outputs, inputs]);
     this.bias = checkFlag("Linear", "bias", options.bias ?? true) ? initial([outputs]) : null;
   }
@@ -47,7 +43,13 @@ export class Linear extends Module {
         `Linear: takes ${inputs} features on the last axis, but got shape ${showShape(x.shape)}. Reshape the input to [observations, ${inputs}].`,
       );
     }
-    const product = x.matmul(this.weight.transpose());
-    return this.bias ? product.add(this.bias) : product;
+    return affine(x, this.weight, this.bias);
   }
+}
+
+/** x·Wᵀ + b over the last axis. The bias is added to the product as a matrix, which `compile` does in the same pass. */
+export function affine(x: Tensor, weight: Tensor, bias: Tensor | null): Tensor {
+  const leading = x.shape.slice(0, -1);
+  const product = x.reshape([sizeOf(leading), weight.shape[1]]).matmul(weight.transpose());
+  return (bias ? product.add(bias) : product).reshape([...leading, weight.shape[0]]);
 }

@@ -1,11 +1,11 @@
-import type { DType } from "../kernels/dtype.ts";
-import { type Shape, sameShape } from "../kernels/layout.ts";
-import { checkArity, checkFlag, checkNumber, checkOptions, RULES } from "../support/errors.ts";
-import { checkTensor } from "../tensor/convert.ts";
-import { ones, zeros } from "../tensor/create.ts";
-import { checkDType, showShape } from "../tensor/shapes.ts";
-import type { Tensor } from "../tensor/tensor.ts";
-import { Module } from "./module.ts";
+import type { DType } from "../../kernels/dtype.ts";
+import { type Shape, sameShape } from "../../kernels/layout.ts";
+import { checkArity, checkFlag, checkNumber, checkOptions, RULES } from "../../support/errors.ts";
+import { checkTensor } from "../../tensor/convert.ts";
+import { ones, zeros } from "../../tensor/create.ts";
+import { checkDType, showShape } from "../../tensor/shapes.ts";
+import type { Tensor } from "../../tensor/tensor.ts";
+import { Module } from "../module.ts";
 
 /** The options of `LayerNorm`. */
 export interface LayerNormOptions {

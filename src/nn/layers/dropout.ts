@@ -1,11 +1,11 @@
-import { where } from "../kernels/scalar/expr.ts";
-import { Formula } from "../kernels/scalar/formula.ts";
-import { checkArity, checkNumber, RULES } from "../support/errors.ts";
-import { checkTensor } from "../tensor/convert.ts";
-import { map } from "../tensor/ops/map.ts";
-import { rand } from "../tensor/random.ts";
-import type { Tensor } from "../tensor/tensor.ts";
-import { Module } from "./module.ts";
+import { where } from "../../kernels/scalar/expr.ts";
+import { Formula } from "../../kernels/scalar/formula.ts";
+import { checkArity, checkNumber, RULES } from "../../support/errors.ts";
+import { checkTensor } from "../../tensor/convert.ts";
+import { map } from "../../tensor/ops/map.ts";
+import { rand } from "../../tensor/random.ts";
+import type { Tensor } from "../../tensor/tensor.ts";
+import { Module } from "../module.ts";
 
 const DROP = new Formula(4, (x, draw, p, gain) => where(draw.lt(p), 0, x.mul(gain)));
 
