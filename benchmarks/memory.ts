@@ -1,28 +1,22 @@
 // Resident memory over long synchronous loops, the temporaries of a reduced loss, and the cost of idle workers.
 import { setTimeout as sleep } from "node:timers/promises";
 import { compile, full, HuberLoss, randn, type Tensor } from "ndgrad";
-import { type Cell, inFreshProcess, peakMegabytes, printTable } from "./harness/measure.ts";
+import { type Cell, inFreshProcess, peakMegabytes, printTable, residentByQuarter } from "./harness/measure.ts";
 import { setUp } from "./libraries/ndgrad.ts";
 import { type Call, WORKLOADS, withInputs } from "./problems/workloads.ts";
 
 const tinyStep = (eager: boolean): Promise<Call> => setUp(withInputs({ ...WORKLOADS.tiny, eager }));
 
-/** Resident MB after each quarter of the calls. */
-function quarters(calls: number, call: () => unknown): number[] {
-  return [1, 2, 3, 4].map(() => {
-    for (let i = 0; i < calls / 4; i++) call();
-    return process.memoryUsage.rss() / 2 ** 20;
-  });
-}
-
 type Cases = Record<string, () => number | number[] | Promise<number | number[]>>;
 
 const LOOPS: Cases = {
-  "100,000 compiled steps": async () => quarters(100_000, await tinyStep(false)),
-  "10,000 eager steps": async () => quarters(10_000, await tinyStep(true)),
+  "100,000 compiled steps": async () => residentByQuarter(100_000, await tinyStep(false)),
+  "10,000 eager steps": async () => residentByQuarter(10_000, await tinyStep(true)),
   "600 calls of `compile`, each on 1 MB": () => {
     const [x, w] = [randn([512, 256]), randn([256, 4])];
-    return quarters(600, () => compile((input) => HuberLoss(1)(input.matmul(w).tanh(), 0, { reduce: "mean" }))(x));
+    return residentByQuarter(600, () =>
+      compile((input) => HuberLoss(1)(input.matmul(w).tanh(), 0, { reduce: "mean" }))(x),
+    );
   },
 };
 

@@ -8,6 +8,7 @@ import { transpile } from "./harness/transpile.ts";
 const ALL = [
   "peers",
   "memory",
+  "models",
   "shapes",
   "ceilings",
   "losses",

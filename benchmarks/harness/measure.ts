@@ -42,6 +42,14 @@ export function peakMegabytes(): number {
   return process.resourceUsage().maxRSS / 1024;
 }
 
+/** Resident MB after each quarter of the calls. */
+export function residentByQuarter(calls: number, call: () => unknown): number[] {
+  return [1, 2, 3, 4].map(() => {
+    for (let i = 0; i < calls / 4; i++) call();
+    return process.memoryUsage.rss() / 2 ** 20;
+  });
+}
+
 /** Runs a script in a process of its own, and parses the JSON on the last line that it prints. */
 export function inFreshProcess<Result>(
   url: string | URL,

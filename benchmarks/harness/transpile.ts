@@ -5,7 +5,7 @@ import { fileURLToPath } from "node:url";
 import { build } from "rolldown";
 
 const SOURCE = fileURLToPath(new URL("..", import.meta.url));
-const FOLDERS = [".", "harness", "libraries", "problems"];
+const FOLDERS = [".", "harness", "libraries", "libraries/models", "problems"];
 
 /**
  * Writes each file of the benchmarks to benchmarks/dist, and gives that folder. `ndgrad` and its entry points become

@@ -10,10 +10,16 @@ function huber(output: np.Array, target: np.Array): np.Array {
   return np.where(size.ref.lessEqual(1), np.square(size.ref).mul(0.5), size.sub(0.5));
 }
 
-export async function setUp(job: Job): Promise<Call> {
+/** Starts the WebAssembly backend. */
+export async function start(): Promise<void> {
   await init("wasm");
   defaultDevice("wasm");
-  const load = ({ data, shape }: Data): np.Array => np.array(data, { shape });
+}
+
+export const load = ({ data, shape }: Data): np.Array => np.array(data, { shape });
+
+export async function setUp(job: Job): Promise<Call> {
+  await start();
   const calling = (fn: (...args: np.Array[]) => np.Array[], ...arrays: Data[]): Call => {
     const [step, args] = [jit(fn), arrays.map(load)];
     return () => step(...args.map((arg) => arg.ref)).map((output) => output.dataSync());
@@ -43,6 +49,19 @@ export async function setUp(job: Job): Promise<Call> {
     }
     return loss === "huber" ? huber(h, y).mean() : nn.logSoftmax(h).mul(y).sum().div(-x.shape[0]);
   };
+  const parameters = job.layers.flatMap(([weight, bias]) => [load(transposed(weight)), load(bias)]);
+  const x = load(job.x);
+  const y = loss === "huber" ? load(job.y) : nn.oneHot(load(job.y).astype(np.int32), widths[widths.length - 1]);
+  return adamSteps(objective, parameters, x, y);
+}
+
+/** A call for each step of Adam on a batch. */
+export function adamSteps(
+  objective: (parameters: np.Array[], x: np.Array, y: np.Array) => np.Array,
+  parameters: np.Array[],
+  x: np.Array,
+  y: np.Array,
+): Call {
   const step = jit(
     ({ parameters, means, squares }: State, corrections: np.Array[], x: np.Array, y: np.Array): [np.Array, State] => {
       const [value, gradients] = valueAndGrad(objective)(tree.ref(parameters), x, y);
@@ -54,10 +73,7 @@ export async function setUp(job: Job): Promise<Call> {
       return [value, { parameters: next, means: m, squares: v }];
     },
   );
-  const parameters = job.layers.flatMap(([weight, bias]) => [load(transposed(weight)), load(bias)]);
   const zeros = (): np.Array[] => parameters.map(({ shape }) => np.zeros(shape));
-  const x = load(job.x);
-  const y = loss === "huber" ? load(job.y) : nn.oneHot(load(job.y).astype(np.int32), widths[widths.length - 1]);
   let state: State = { parameters, means: zeros(), squares: zeros() };
   let count = 0;
   return () => {

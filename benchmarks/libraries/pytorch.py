@@ -9,6 +9,7 @@ import time
 import numpy as np
 import torch
 import torch.nn.functional as F
+from pytorch_models import build
 
 workload = json.loads(sys.argv[1])
 torch.set_num_threads(workload["threads"])
@@ -65,21 +66,32 @@ def train(widths, batch, activation, loss, **_):
         layer.bias.data = uniform(20 + i, [width], -bound, bound)
         modules += [layer, torch.nn.Tanh() if activation == "tanh" else torch.nn.ReLU()]
     model = torch.nn.Sequential(*modules[:-1])
-    optimizer = torch.optim.Adam(model.parameters(), lr=1e-3)
     x = uniform(1, [batch, widths[0]], -1, 1)
     if loss == "huber":
         mean, y = F.huber_loss, uniform(2, [batch, widths[-1]], -2, 2)
     else:
         mean, y = F.cross_entropy, uniform(2, [batch], 0, widths[-1], np.floor).long()
+    return stepping(torch.optim.Adam(model.parameters(), lr=1e-3), lambda: mean(model(x), y))
 
+
+def stepping(optimizer, loss):
     def call():
         optimizer.zero_grad(set_to_none=True)
-        value = mean(model(x), y)
+        value = loss()
         value.backward()
         optimizer.step()
         return [value.detach().numpy()]
 
     return call
+
+
+def whole_model(**job):
+    network, loss = build(uniform, **job)
+    for name, parameter in network.named_parameters():
+        bound = parameter[0].numel() ** -0.5 if parameter.dim() > 1 else 0.5
+        parameter.data = uniform(sum(name.encode()), list(parameter.shape), -bound, bound).to(parameter.dtype)
+    kind = torch.optim.SparseAdam if job["model"] == "embedding" else torch.optim.Adam
+    return stepping(kind(list(network.parameters()), lr=1e-3), loss)
 
 
 def fingerprint(values):
@@ -95,8 +107,10 @@ def sample(call, seconds):
     return 1000 * (time.perf_counter() - start) / calls
 
 
-call = {"matmul": matmul, "loss": loss, "regress": regress, "train": train}[workload["kind"]](**workload)
+call = {"matmul": matmul, "loss": loss, "regress": regress, "train": train, "model": whole_model}[workload["kind"]](**workload)
 fingerprints = [fingerprint(output) for _ in range(3) for output in call()]
-sample(call, 0.6)
-ms = statistics.median(sample(call, 0.05) for _ in range(7))
+ms = 0
+if not workload.get("once"):
+    sample(call, 0.6)
+    ms = statistics.median(sample(call, 0.05) for _ in range(7))
 print(json.dumps({"ms": ms, "fingerprints": fingerprints, "peak": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024}))

@@ -77,7 +77,13 @@ export function operations(workload: Workload): number {
 }
 
 /** Uniform numbers from an integer hash, which libraries/pytorch.py repeats. */
-function uniform(seed: number, shape: number[], lo: number, hi: number, shapeValue = (x: number): number => x): Data {
+export function uniform(
+  seed: number,
+  shape: number[],
+  lo: number,
+  hi: number,
+  shapeValue = (x: number): number => x,
+): Data {
   const data = new Float32Array(shape.reduce((a, b) => a * b));
   for (let i = 0; i < data.length; i++) {
     let hash = (Math.imul(i, 2654435761) + Math.imul(seed, 97531)) | 0;

@@ -5,6 +5,7 @@ import { compile, grad, hvp, jvp, loadMetadata, loadTensors, manualSeed, randn, 
 import { describe, expect, test } from "vitest";
 import { expectClose, MODES } from "../support.ts";
 
+const EXPORTS = { ...nd };
 const file = readFileSync(new URL("../fixtures/layers.safetensors", import.meta.url));
 const saved = Object.entries(loadTensors(file));
 const CASES = JSON.parse(loadMetadata(file).cases).map((about, index) => ({
@@ -18,7 +19,7 @@ const CASES = JSON.parse(loadMetadata(file).cases).map((about, index) => ({
 
 /** The layer of a case, its inputs, and a function from those to a list of its outputs. */
 function setUp({ layer: name, args, options, training, causal, part }, dtype = "float64") {
-  const layer = new nd[name](...args, ...(Object.keys(options).length > 0 ? [options] : []));
+  const layer = new EXPORTS[name](...args, ...(Object.keys(options).length > 0 ? [options] : []));
   layer.loadStateDict(part("state")).train(training).to(dtype);
   const forward = (x, ...rest) => {
     if (name === "MultiheadAttention") return [layer.forward(x, ...rest, { causal, mask: part("mask")[0] })];

@@ -1,19 +1,6 @@
 // Sparse tables and parameter groups, against PyTorch: see scripts/layer-reference.py.
 import { readFileSync } from "node:fs";
-import {
-  Adam,
-  AdamW,
-  clipGradNorm,
-  compile,
-  Embedding,
-  fit,
-  loadTensors,
-  RMSprop,
-  SGD,
-  stack,
-  tensor,
-  vmap,
-} from "ndgrad";
+import { Adam, AdamW, clipGradNorm, Embedding, fit, loadTensors, RMSprop, SGD, stack, tensor, vmap } from "ndgrad";
 import { describe, expect, test } from "vitest";
 import { getHeap } from "../../src/kernels/wasm/heap.ts";
 import { expectClose, MODES, variable } from "../support.ts";
