@@ -192,6 +192,10 @@ export class ColumnReader {
 
   /** The cells that are numbers in the commonest unit, and those that keep the column from being just that. */
   #census(): { numbers: Tally | undefined; strays: Tally[] } {
+    // A marker such as -999 needs no unit among numbers that have one.
+    const bare = this.#units.size > 1 ? this.#units.get("") : undefined;
+    const markers = bare && this.#values?.filter((value) => this.#conventions.sentinels.includes(value));
+    if (bare && bare.count === markers?.length) this.#units.delete("");
     const [numbers, ...otherUnits] = [...this.#units.values()].sort((a, b) => b.count - a.count);
     const strays = [...this.#labels.filter(({ label }) => !NO_NUMBER.test(label)), ...otherUnits];
     return { numbers, strays: strays.sort((a, b) => a.line - b.line) };
