@@ -30,6 +30,8 @@ export interface LinearFit extends Verdict, LinearMethods {
   readonly rank: number;
   /** The features that are combinations of the intercept and the features before them, to within rounding. */
   readonly aliased: number[];
+  /** For each of `aliased`, the earlier features that it is made of: none if it is constant, or if the rows are too few. */
+  readonly aliasedWith: number[][];
   /** What you should know before you trust the coefficients. */
   readonly warnings: string[];
   /** The objective after each iteration. */
@@ -131,6 +133,10 @@ function assemble(request: Request, { l2, end }: Choice, { models, courses, loss
       'l2 "auto" found that the features predict no better than a constant, so the coefficients are nearly 0.',
     );
   }
+  const partsOf = new Map(
+    spans.flatMap(({ aliases }) => aliases.map(({ feature, parts }) => [feature, parts] as const)),
+  );
+  const aliased = [...partsOf.keys()].sort((a, b) => a - b);
   const fit = {
     coef,
     intercept,
@@ -138,7 +144,8 @@ function assemble(request: Request, { l2, end }: Choice, { models, courses, loss
     loss: history[iterations - 1],
     l2,
     rank: spans.reduce((least, { rank }) => Math.min(least, rank), Infinity),
-    aliased: [...new Set(spans.flatMap(({ aliases }) => aliases.map(({ feature }) => feature)))].sort((a, b) => a - b),
+    aliased,
+    aliasedWith: aliased.map((feature) => [...(partsOf.get(feature) ?? [])]),
     warnings,
     history,
     iterations,
