@@ -4,13 +4,21 @@ import { OptionError } from "../model/index.ts";
 import { didYouMean, show } from "../support/errors.ts";
 import { Arguments, type Command, helpOf, UsageError } from "./command.ts";
 import { checkCommand } from "./commands/check.ts";
+import { curveCommand } from "./commands/curve.ts";
 import { explainCommand } from "./commands/explain.ts";
 import { fitCommand } from "./commands/fit.ts";
 import { predictCommand } from "./commands/predict.ts";
 import { searchCommand } from "./commands/search.ts";
 import { columns, print, warn } from "./output/text.ts";
 
-const COMMANDS: readonly Command[] = [fitCommand, predictCommand, searchCommand, checkCommand, explainCommand];
+const COMMANDS: readonly Command[] = [
+  fitCommand,
+  curveCommand,
+  predictCommand,
+  searchCommand,
+  checkCommand,
+  explainCommand,
+];
 
 const isHelp = (word: string): boolean => word === "--help" || word === "-h";
 

@@ -1,8 +1,8 @@
 // The flags about a table, as options of ndgrad/model, and its options as flags.
 import { TABLE_LIMITS } from "../data/index.ts";
-import type { Caller } from "../model/caller.ts";
-import { type Observations, readObservations } from "../model/observations.ts";
-import { COLUMN_OPTIONS, type ReadOptions } from "../model/options.ts";
+import { type Caller, newCaller, type Spelling } from "../model/caller.ts";
+import { COLUMN_OPTIONS, type ReadOptions, type Settings } from "../model/options.ts";
+import { type Observations, readObservations } from "../model/table/observations.ts";
 import { RULES, show } from "../support/errors.ts";
 import { type Arguments, type Flag, UsageError } from "./command.ts";
 import { nameOf, readInput, STANDARD_INPUT } from "./files.ts";
@@ -10,8 +10,10 @@ import { warn } from "./output/text.ts";
 
 /** The flags that say how a file was saved. */
 export const TABLE_FLAGS = {
+  sheet: { value: "NAME", help: "the sheet of a workbook (default: the first that is not empty)" },
   delimiter: { value: "CHAR", help: 'the character between cells, or "tab" (default: detected)' },
   decimal: { value: "MARK", help: 'the decimal mark, "." or "," (default: detected)' },
+  "date-order": { value: "ORDER", help: "dmy, mdy or ymd, for dates such as 03/04/2024" },
   encoding: { value: "NAME", help: "the text encoding, such as windows-1250 (default: detected)" },
   header: { value: "LINE", help: 'the line of the header, or "none" (default: detected)' },
   missing: { value: "TEXT", repeats: true, help: "another spelling of a missing value, such as -999" },
@@ -30,17 +32,19 @@ export const COLUMN_FLAGS = {
 
 function asWord(value: unknown): string {
   const text = value === false ? "none" : value === "\t" ? "tab" : String(value);
-  return /^[\w.,-]*\w$/.test(text) ? text : show(text);
+  return /^[\w.,:=-]*[\w:]$/.test(text) ? text : show(text);
 }
 
-/** How ndgrad/model speaks to someone at the command line. */
-export const COMMAND_LINE: Caller = {
-  option(name, value) {
-    const flag = `--${name.replace(/[A-Z]/g, "-$&").toLowerCase()}`;
-    return value === undefined ? flag : `${flag} ${asWord(value)}`;
-  },
-  warn,
+/** An option of the library as a flag. */
+export const asFlag: Spelling = (name, value) => {
+  const flag = `--${name.replace(/[A-Z]/g, "-$&").toLowerCase()}`;
+  return value === undefined ? flag : `${flag} ${asWord(value)}`;
 };
+
+/** How ndgrad/model speaks to someone at the command line about the table at a path. */
+export function callerFor(path: string): Caller {
+  return newCaller(asFlag, nameOf(path), warn);
+}
 
 /** The options that the `TABLE_FLAGS` give. */
 export function readOptions(args: Arguments): ReadOptions {
@@ -53,22 +57,25 @@ export function readOptions(args: Arguments): ReadOptions {
   if (decimal !== undefined && decimal !== "." && decimal !== ",") {
     throw new UsageError(`--decimal must be "." or ",", but got ${show(decimal)}.`);
   }
+  const order = args.text("date-order");
+  const dateOrder = (["dmy", "mdy", "ymd"] as const).find((known) => known === order);
+  if (order !== dateOrder) throw new UsageError(`--date-order must be dmy, mdy or ymd, but got ${show(order)}.`);
   try {
     new TextDecoder(encoding);
   } catch {
     throw new UsageError(`--encoding ${show(encoding)} is unknown. Try utf-8, utf-16le, windows-1252 or shift_jis.`);
   }
   const header = args.text("header") === "none" ? false : args.number("header", RULES.positiveCount);
-  return { delimiter, decimal, encoding, header, missing: args.all("missing"), notMissing: args.all("not-missing") };
+  const [missing, notMissing] = [args.all("missing"), args.all("not-missing")];
+  return { delimiter, decimal, dateOrder, encoding, header, missing, notMissing };
 }
 
-/** The observations in the first operand or in standard input, by the `TABLE_FLAGS` and the `COLUMN_FLAGS`. */
-export async function observationsOf(args: Arguments): Promise<Observations> {
+/** The observations in the first operand or in standard input, by the flags about the table and its columns. */
+export async function observationsOf(args: Arguments, settings: Settings = {}): Promise<Observations> {
   const [path = STANDARD_INPUT] = args.operands;
-  const columns = COLUMN_OPTIONS.filter((name) => args.has(name)).map((name) => [name, args.all(name)]);
-  const options = { ...readOptions(args), ...Object.fromEntries(columns) };
-  return readObservations(await readInput(path, TABLE_LIMITS.bytes), options, {
-    ...COMMAND_LINE,
-    source: nameOf(path),
-  });
+  const columns = [...COLUMN_OPTIONS, "reference"]
+    .filter((name) => args.has(name))
+    .map((name) => [name, args.all(name)]);
+  const options = { ...readOptions(args), sheet: args.text("sheet"), ...Object.fromEntries(columns) };
+  return readObservations(await readInput(path, TABLE_LIMITS.bytes), options, settings, callerFor(path));
 }

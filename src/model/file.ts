@@ -1,34 +1,51 @@
 // The file of a fitted model.
-
-import { featureNames } from "../data/features.ts";
 import { type Encoding, optionsFor } from "../data/index.ts";
-import { loadMetadata, loadTensors, saveTensors, type Tensor } from "../index.ts";
+import { isReading } from "../data/options.ts";
+import { loadMetadata, loadTensors, saveTensors, type Tensor, tensor } from "../index.ts";
 import { reasonOf } from "../support/errors.ts";
+import { Curve } from "./formula/curve.ts";
+import { checkExpression } from "./formula/expression.ts";
+import { parseExpression, textOf } from "./formula/syntax.ts";
 import { LINKS, type Link } from "./links.ts";
 import { type ModelParts, outputNames, type Target } from "./parts.ts";
 import { type Layer, Predictor } from "./predictor.ts";
+import { type Design, isDesign, widthOf } from "./table/design.ts";
 
 const FORMAT = "ndgrad-model";
 /** Raise it when an older ndgrad would misread a new file, and go on reading the old ones. */
-const FORMAT_VERSION = 1;
+const FORMAT_VERSION = 2;
+/** The parts of a design that are stored beside its encoding, each if it has them. */
+const DESIGN_KEYS = ["terms", "offsets", "dates"] as const;
 
 /** The names in a `Sequential`, where every other module is an activation. */
 const nameIn = (layer: number, part: keyof Layer): string => `${2 * layer}.${part}`;
 
-/** The bytes of a model's file. docs/model.md describes the format. */
-export function writeModel({ encoding, predictor, link, targets, loss }: ModelParts): Uint8Array {
+function tensorsOf(predictor: Predictor | Curve): Record<string, Tensor> {
+  if (predictor instanceof Curve) return { params: tensor(Object.values(predictor.params)) };
   const tensors = predictor.layers.flatMap(({ weight, bias }, i) => [
     [nameIn(i, "weight"), weight],
     [nameIn(i, "bias"), bias],
   ]);
-  return saveTensors(Object.fromEntries(tensors), {
+  return Object.fromEntries(tensors);
+}
+
+/** The bytes of a model's file. docs/model.md describes the format. A model from version 1 stays in that version. */
+export function writeModel({ design, reading, formula, predictor, link, targets, loss }: ModelParts): Uint8Array {
+  const curve = predictor instanceof Curve ? predictor : undefined;
+  const metadata = {
     format: FORMAT,
-    version: String(FORMAT_VERSION),
-    encoding: JSON.stringify(encoding),
+    version: String(reading ? FORMAT_VERSION : 1),
+    encoding: JSON.stringify(design.encoding),
     targets: JSON.stringify(targets),
     link,
     loss,
-  });
+    reading: JSON.stringify(reading),
+    formula,
+    ...Object.fromEntries(DESIGN_KEYS.map((key) => [key, JSON.stringify(design[key])])),
+    curve: JSON.stringify(curve && { expression: textOf(curve.expression), parameters: Object.keys(curve.params) }),
+  };
+  const present = Object.entries(metadata).filter((entry): entry is [string, string] => entry[1] !== undefined);
+  return saveTensors(tensorsOf(predictor), Object.fromEntries(present));
 }
 
 /** The model in a file, which messages call `source`. */
@@ -58,32 +75,61 @@ function isTarget(target: Target): boolean {
   return typeof name === "string" && Array.isArray(classes) && classes.length >= 2 && classes.every(isLabel);
 }
 
-function assemble(metadata: Record<string, string>, tensors: Record<string, Tensor>): ModelParts {
-  const insist = (holds: boolean, fault: string): void => {
-    if (!holds) throw new Error(`${fault}.`);
-  };
-  const encoding: Encoding = JSON.parse(metadata.encoding);
-  const targets: Target[] = JSON.parse(metadata.targets);
-  const link = metadata.link as Link;
-  optionsFor(encoding); // It checks the encoding.
-  insist(Number(metadata.version) >= 1, "it has no version");
-  insist(Object.hasOwn(LINKS, link), "its link is unknown");
-  insist(Array.isArray(targets) && targets.length > 0 && targets.every(isTarget), "its targets are malformed");
+function insist(holds: boolean, fault: string): void {
+  if (!holds) throw new Error(`${fault}.`);
+}
 
-  let width = encoding.flatMap(featureNames).length;
+function layersIn(tensors: Record<string, Tensor>, inputs: number, outputs: number): Predictor {
+  let width = inputs;
   const layers = Array.from({ length: Math.ceil(Object.keys(tensors).length / 2) || 1 }, (_, i): Layer => {
     const [weight, bias] = [tensors[nameIn(i, "weight")], tensors[nameIn(i, "bias")]];
     insist(
       bias?.shape.length === 1 && `${weight?.shape}` === `${bias.size},${width}`,
       "its layers do not fit together",
     );
-    insist(
-      [weight, bias].every((part) => part.toTypedArray().every(Number.isFinite)),
-      "a weight is not finite",
-    );
     width = bias.size;
     return { weight: weight.to("float64"), bias: bias.to("float64") };
   });
-  insist(width === outputNames({ targets, link }).length, "its outputs do not match its targets");
-  return { encoding, predictor: new Predictor(layers), link, targets, loss: metadata.loss };
+  insist(width === outputs, "its outputs do not match its targets");
+  return new Predictor(layers);
+}
+
+function curveIn(text: string, params: Tensor | undefined, encoding: Encoding, link: Link): Curve {
+  const { expression, parameters } = Object(JSON.parse(text));
+  const values = params?.toTypedArray() ?? [];
+  const isSound = Array.isArray(parameters) && [expression, ...parameters].every((each) => typeof each === "string");
+  insist(isSound && parameters.length === values.length, "its curve is malformed");
+  const tree = parseExpression(expression);
+  checkExpression(tree, encoding, parameters);
+  return new Curve(
+    tree,
+    Object.fromEntries(parameters.map((name: string, j: number) => [name, values[j]])),
+    encoding,
+    link,
+  );
+}
+
+function assemble(metadata: Record<string, string>, tensors: Record<string, Tensor>): ModelParts {
+  const stored = DESIGN_KEYS.flatMap((key) => (key in metadata ? [[key, JSON.parse(metadata[key])]] : []));
+  const design: Design = { encoding: JSON.parse(metadata.encoding), ...Object.fromEntries(stored) };
+  const targets: Target[] = JSON.parse(metadata.targets);
+  const { formula, loss, curve } = metadata;
+  const [version, link] = [Number(metadata.version), metadata.link as Link];
+  const reading = version > 1 ? JSON.parse(metadata.reading ?? "null") : undefined;
+  optionsFor(design.encoding); // It checks the encoding.
+  insist(version >= 1, "it has no version");
+  insist(Object.hasOwn(LINKS, link), "its link is unknown");
+  insist(Array.isArray(targets) && targets.length > 0 && targets.every(isTarget), "its targets are malformed");
+  insist(version === 1 || isReading(reading), "it does not say how its table was read");
+  insist(isDesign(design), "its terms are malformed");
+  insist(
+    Object.values(tensors).every((part) => part.toTypedArray().every(Number.isFinite)),
+    "a weight is not finite",
+  );
+  const outputs = outputNames({ targets, link }).length;
+  insist(!curve || outputs === 1, "its outputs do not match its targets");
+  const predictor = curve
+    ? curveIn(curve, tensors.params, design.encoding, link)
+    : layersIn(tensors, widthOf(design), outputs);
+  return { design, reading, formula, predictor, link, targets, loss };
 }

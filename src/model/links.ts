@@ -1,5 +1,5 @@
 // What the outputs of a model mean. A loss only names its link; all that follows from the name is here.
-import { full, type Loss, type Tensor, where } from "../index.ts";
+import type { Loss, Tensor } from "../index.ts";
 
 /** What the outputs are: the predictions or scores themselves, their logarithms, logits of either kind, or probits. */
 export type Link = Loss["link"] | "softmax";
@@ -22,19 +22,8 @@ const LAST_PROBIT = 37;
 const same = (values: Tensor): Tensor => values;
 const finiteLog = (values: Tensor): Tensor => values.log().clamp(LOG_OF_ZERO, Infinity);
 
-/** Φ(x), from the engine's GELU, which is x·Φ(x) with all its digits in the lower tail. */
-const normalCdf = (x: Tensor): Tensor => where(x.abs().lt(Number.EPSILON), 0.5, x.gelu().div(x));
-
-/** ln Φ(x). The far tail is Abramowitz and Stegun's series 26.2.12. */
-function logNormalCdf(x: Tensor): Tensor {
-  const square = x.square();
-  const series = [7, 5, 3, 1].reduce((rest, k) => rest.mul(-k).div(square).add(1), full([], 1));
-  const tail = series
-    .div(x.mul(-Math.sqrt(2 * Math.PI)))
-    .log()
-    .sub(square.div(2));
-  return where(x.lt(-LAST_PROBIT), tail, normalCdf(x).log());
-}
+/** Φ(x). */
+const normalCdf = (x: Tensor): Tensor => x.mul(-Math.SQRT1_2).erfc().div(2);
 
 /** Φ⁻¹(p), by bisection. */
 function normalQuantile(p: Tensor): Tensor {
@@ -50,8 +39,8 @@ export const LINKS: Readonly<Record<Link, LinkFunctions>> = {
   logit: {
     mean: (output) => output.sigmoid(),
     output: (mean) => finiteLog(mean).sub(finiteLog(mean.neg().add(1))),
-    logProbability: (output) => output.neg().softplus().neg(),
+    logProbability: (output) => output.logSigmoid(),
   },
-  probit: { mean: normalCdf, output: normalQuantile, logProbability: logNormalCdf },
+  probit: { mean: normalCdf, output: normalQuantile, logProbability: (output) => output.logNdtr() },
   softmax: { mean: (output) => output.exp(), output: finiteLog, logProbability: same },
 };

@@ -1,24 +1,27 @@
 // A model as a program holds it: the figures that the command prints as JSON, with two methods.
-import { checkTableOptions } from "../data/read.ts";
-import { Table } from "../data/table.ts";
+import { checkTableOptions } from "../data/options.ts";
 import { checkArity, checkFlag, checkOptions, show } from "../support/errors.ts";
-import { program } from "./caller.ts";
+import { type Caller, newCaller } from "./caller.ts";
 import { readModel, writeModel } from "./file.ts";
 import { fitObservations } from "./fit.ts";
-import { readObservations } from "./observations.ts";
 import {
   COLUMN_OPTIONS,
+  curveSettingsOf,
+  type FitCurveOptions,
   type FitTableOptions,
   NUMBER_OPTIONS,
   READ_OPTIONS,
   type ReadOptions,
   readOptionsIn,
+  type Settings,
+  SHARED_OPTIONS,
   settingsOf,
 } from "./options.ts";
 import type { Label, ModelParts } from "./parts.ts";
 import { type PredictOptions, predictRows } from "./predict.ts";
-import type { TableSource } from "./source.ts";
-import { describeModel, type FitSummary, type ModelSummary, summaryOf } from "./summary.ts";
+import { type CurveSummary, describeModel, type FitSummary, type ModelSummary, summaryOf } from "./summary.ts";
+import { readObservations } from "./table/observations.ts";
+import { isTableSource, type TableSource } from "./table/source.ts";
 
 /** What `ndgrad predict --json` prints. */
 export interface Predictions {
@@ -41,10 +44,10 @@ export interface Model extends ModelSummary {
 }
 
 /** A model with what `ndgrad fit --json` prints. */
-export interface FittedModel extends Model, FitSummary {
-  /** What the command would write to standard error. It is no part of the JSON. */
-  readonly warnings: readonly string[];
-}
+export type FittedModel = Model & FitSummary;
+
+/** A model with what `ndgrad curve --json` prints. */
+export type FittedCurve = Model & CurveSummary;
 
 /** Adds members that copying, comparing and JSON pass over. */
 function withHidden<Shown extends object, Hidden extends object>(shown: Shown, hidden: Hidden): Shown & Hidden {
@@ -53,9 +56,8 @@ function withHidden<Shown extends object, Hidden extends object>(shown: Shown, h
 }
 
 function checkCall(op: string, table: unknown, options: ReadOptions, known: readonly string[]): void {
-  const isFile = typeof table === "string" || ArrayBuffer.isView(table) || table instanceof ArrayBuffer;
-  if (!isFile && !Array.isArray(table) && !(table instanceof Table)) {
-    const kinds = "what readTable returned, an array of objects, or the bytes or text of a file";
+  if (!isTableSource(table)) {
+    const kinds = "what readTable or openTable returned, an array of objects, or the bytes or text of a file";
     throw new TypeError(`${op}: the table must be ${kinds}, but got ${show(table)}.`);
   }
   checkOptions(op, options, [...known, ...READ_OPTIONS]);
@@ -68,9 +70,9 @@ function methodsOf(parts: ModelParts): Pick<Model, "predict" | "save"> {
       checkArity("predict", arguments, 2);
       checkCall("predict", table, options, ["probabilities"]);
       checkFlag("predict", "probabilities", options.probabilities ?? false);
-      const warnings: string[] = [];
-      const { columns, rows, lines } = predictRows(parts, table, options, program(warnings));
-      return withHidden({ columns, predictions: [...rows], lines: [...lines] }, { warnings });
+      const caller = newCaller();
+      const { columns, rows, lines } = predictRows(parts, table, options, caller);
+      return withHidden({ columns, predictions: [...rows], lines: [...lines] }, { warnings: caller.warnings });
     },
     save() {
       checkArity("save", arguments, 0, "It gives bytes, for you to write where you like.");
@@ -79,15 +81,31 @@ function methodsOf(parts: ModelParts): Pick<Model, "predict" | "save"> {
   };
 }
 
+async function fitted(
+  table: TableSource,
+  options: FitTableOptions,
+  settings: Settings,
+  caller: Caller,
+): Promise<Model> {
+  const outcome = await fitObservations(await readObservations(table, options, settings, caller), settings);
+  return withHidden(summaryOf(outcome), methodsOf(outcome.model));
+}
+
 /** Fits a model to a table, as `ndgrad fit` does. */
 export async function fitTable(table: TableSource, options: FitTableOptions): Promise<FittedModel> {
   checkArity("fitTable", arguments, 2);
-  checkCall("fitTable", table, options, [...COLUMN_OPTIONS, "loss", "hidden", ...Object.keys(NUMBER_OPTIONS)]);
-  const warnings: string[] = [];
-  const caller = program(warnings);
-  const settings = settingsOf(options, caller);
-  const outcome = await fitObservations(readObservations(table, options, caller), settings);
-  return withHidden(summaryOf(outcome), { ...methodsOf(outcome.model), warnings });
+  const known = [...COLUMN_OPTIONS, "formula", "reference", "loss", "hidden", ...Object.keys(NUMBER_OPTIONS), "sheet"];
+  checkCall("fitTable", table, options, known);
+  const caller = newCaller();
+  return fitted(table, options, settingsOf(options, caller.option), caller) as Promise<FittedModel>;
+}
+
+/** Fits the parameters of a curve to a table, as `ndgrad curve` does. */
+export async function fitCurve(table: TableSource, options: FitCurveOptions): Promise<FittedCurve> {
+  checkArity("fitCurve", arguments, 2);
+  checkCall("fitCurve", table, options, ["model", "start", "bounds", ...SHARED_OPTIONS, "sheet"]);
+  const caller = newCaller();
+  return fitted(table, options, curveSettingsOf(options, caller.option), caller) as Promise<FittedCurve>;
 }
 
 /** The model in the bytes that `model.save()` gave or `ndgrad fit --save` wrote. */

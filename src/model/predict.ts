@@ -1,13 +1,16 @@
 // A model applied to a table.
-import { encode, optionsFor, type Table } from "../data/index.ts";
-import { concat, type Tensor } from "../index.ts";
+import { optionsFor } from "../data/index.ts";
+import type { Tensor } from "../index.ts";
 import { type Caller, OptionError } from "./caller.ts";
+import { Curve } from "./formula/curve.ts";
 import { LINKS } from "./links.ts";
-import { describeLeftOut, usableRows } from "./observations.ts";
 import type { ReadOptions } from "./options.ts";
-import { type Label, labelOf, type ModelParts, predictionsOf, splitOutputs } from "./parts.ts";
-import { columnOf } from "./scaling.ts";
-import { type TableSource, withTable } from "./source.ts";
+import { evidenceOf, type Label, labelOf, type ModelParts, outputsOf, predictionsOf } from "./parts.ts";
+import { inputsOf } from "./table/design.ts";
+import { Frame } from "./table/frame.ts";
+import { describeLeftOut, usableRows } from "./table/observations.ts";
+import { inDays, type Selected, type Selection, type TableSource, withTable } from "./table/source.ts";
+import { columnOf } from "./training/scaling.ts";
 
 /** The options of `model.predict`, which are those of `ndgrad predict`. */
 export interface PredictOptions extends ReadOptions {
@@ -37,15 +40,21 @@ function probabilitiesOf(model: ModelParts, { option }: Caller): (output: Tensor
     throw new OptionError(`${option("probabilities")} needs ${needs}, not with ${model.loss}.`);
   }
   return (output) =>
-    splitOutputs(model, output).flatMap((own, t) => {
+    evidenceOf(model, output).flatMap((logarithms, t) => {
       const { name, classes = [] } = model.targets[t];
-      // Classes that were each fitted against the rest have probabilities that must still be made to sum to 1.
-      const shares = logProbability(own.shape[1] === 1 ? concat([own.neg(), own], 1) : own).softmax(1);
+      const shares = logarithms?.exp() as Tensor;
       return classes.map((label, j) => {
         const values = columnOf(shares, j);
         return { name: `P(${name}=${label})`, cell: (i) => values[i] };
       });
     });
+}
+
+/** The columns of a model, each to be read as it was in the fit. */
+function selectionFor({ design, reading = { missing: [], notMissing: [], columns: [] } }: ModelParts): Selection {
+  const { columns, types } = optionsFor(design.encoding);
+  const dates = Object.fromEntries(design.dates?.map((name) => [name, "date" as const]) ?? []);
+  return { columns, types: { ...types, ...dates }, like: reading };
 }
 
 /** Applies a model to a table, or to what can be read as one. */
@@ -56,10 +65,17 @@ export function predictRows(
   caller: Caller,
 ): PredictedRows {
   const probabilities = options.probabilities ? probabilitiesOf(model, caller) : () => [];
-  const selection = optionsFor(model.encoding);
-  const predict = (table: Table): PredictedRows => {
+  const selection = selectionFor(model);
+  const { design, predictor } = model;
+  const predict = (selected: Selected): PredictedRows => {
+    const { table } = inDays(selected.table, design.dates ?? []);
     const { rows, leftOut } = usableRows(table, selection.columns);
-    const output = model.predictor.outputs(encode(table, model.encoding, { rows }).x);
+    const frame = new Frame(table, rows, design.encoding);
+    const output = outputsOf(predictor, inputsOf(design, frame));
+    // Only a curve can be undefined where its columns are not.
+    const undefinedAt =
+      predictor instanceof Curve ? output.toTypedArray().findIndex((value) => !Number.isFinite(value)) : -1;
+    if (undefinedAt >= 0) frame.refuse(undefinedAt, "the curve", Number.NaN, selection.columns);
     for (const sentence of describeLeftOut(leftOut, "without a prediction")) caller.warn(sentence);
     const results: Result[] = predictionsOf(model, output).map((values, t) => ({
       name: model.targets[t].name,

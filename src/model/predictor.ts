@@ -1,6 +1,6 @@
 // The function from features to outputs, in the data's own units. A linear model is a network without hidden layers.
 import { concat, noGrad, type Tensor } from "../index.ts";
-import type { Scaling } from "./scaling.ts";
+import type { Scaling } from "./training/scaling.ts";
 
 /** The numbers that go into a layer at once: a million rows need not all be in memory at every layer. */
 const BLOCK_ELEMENTS = 1 << 18;

@@ -2,13 +2,12 @@
 import { TABLE_LIMITS } from "../data/index.ts";
 import { HuberLoss, LogitMarginLoss, type LossOptions, softmaxCrossEntropy, type Tensor, tensor } from "../index.ts";
 import { show } from "../support/errors.ts";
-import { middleOf } from "../support/statistics.ts";
 import { counted } from "../support/words.ts";
 import { type Caller, OptionError } from "./caller.ts";
 import { LINKS, type Link } from "./links.ts";
-import type { Observations, TargetColumn } from "./observations.ts";
-import { type FitLoss, SOFTMAX } from "./options.ts";
+import { type FitLoss, SOFTMAX } from "./loss-names.ts";
 import { type Label, outputNames, scoredClasses, type Target } from "./parts.ts";
+import type { Observations, TargetColumn } from "./table/observations.ts";
 
 /** Huber's threshold, in standard deviations, that is 95% as efficient as least squares on normal noise. */
 const ROBUST_LOSS = HuberLoss(1.345);
@@ -30,30 +29,13 @@ export interface Task {
 const linkOf = (loss: FitLoss): Link => (loss === SOFTMAX ? "softmax" : loss.link);
 const isMargin = (loss: FitLoss): boolean => loss !== SOFTMAX && loss.kind === "margin";
 
-/** A robust fit follows the majority, which is seldom wanted where that is one value. */
-function warnIfUnsuited({ name, values }: TargetColumn, { option, warn }: Caller): void {
-  const middle = middleOf(values);
-  const same = values.filter((value) => value === middle).length;
-  if (same === values.length) return;
-  if (values.every((value) => value === 0 || value === 1)) {
-    const fix = `To classify it, add ${option("loss", "LogitMarginLoss")}.`;
-    warn(`${show(name)} holds only 0 and 1, and is fitted as a number. ${fix}`);
-  } else if (same > values.length / 2) {
-    warn(
-      `${show(name)} is ${middle} in most rows, so the default loss may take the others for outliers. To fit its ` +
-        `mean, add ${option("loss", "L2DistLoss")} or ${option("loss", "PoissonLoss")}.`,
-    );
-  }
-}
-
-function defaultLoss({ targets: columns, caller }: Observations): FitLoss {
+function defaultLoss({ targets: columns }: Observations): FitLoss {
   const text = columns.find((column) => column.categories);
   const numeric = columns.find((column) => !column.categories);
   if (text && numeric) {
     throw new Error(`the target ${show(text.name)} is text but ${show(numeric.name)} is numbers. Fit them one by one.`);
   }
-  if (text) return columns.length === 1 && new Set(text.values).size > 2 ? SOFTMAX : LogitMarginLoss();
-  for (const column of columns) warnIfUnsuited(column, caller);
+  if (text) return columns.length === 1 && (text.categories?.length ?? 0) > 2 ? SOFTMAX : LogitMarginLoss();
   return ROBUST_LOSS;
 }
 
@@ -108,6 +90,13 @@ export function taskOf(data: Observations, given: FitLoss | undefined): Task {
   const interpreted = columns.map((column) => interpret(column, loss, data));
   const targets = interpreted.map(([target]) => target);
   const actual = interpreted.map(([, values]) => values);
+  if (
+    targets.length === 2 &&
+    targets.every(({ classes = [] }) => classes.length > 2 && typeof classes[0] === "number")
+  ) {
+    const fix = `If they count successes and failures, fit the share of successes with their sum as ${caller.option("weights")}.`;
+    caller.warn(`each number in the two targets is taken as a class. ${fix}`);
+  }
 
   const width = outputNames({ targets, link }).length;
   if (lines.length * width > TABLE_LIMITS.cells) {

@@ -7,8 +7,11 @@ export type { Axis };
 export interface Series {
   /** Its name in the legend. Without one it is not listed. */
   readonly name?: string;
-  /** "line" by default. A line breaks at a point that is not finite; bars stand on 0, at x = 0, 1, 2 and so on. */
-  readonly kind?: "line" | "points" | "bars";
+  /**
+   * "line" by default. A line breaks at a point that is not finite; "marks" are points that are few and bold; bars stand
+   * on 0, at x = 0, 1, 2 and so on; an area is what its points enclose.
+   */
+  readonly kind?: "line" | "points" | "marks" | "bars" | "area";
   readonly points: readonly (readonly [x: number, y: number])[];
   /** A CSS colour; by default the next of a palette that suits colour-blind readers. */
   readonly color?: string;
@@ -97,7 +100,10 @@ function drawChart({ title, x: xAxis = {}, y: yAxis = {}, series }: Chart, width
   const y = fitAxis(yAxis, along(1).concat(bars.length > 0 ? [0] : []));
 
   const legend = drawLegend(coloured, width);
-  const tickWidth = Math.min(width / 3, CHARACTER * Math.max(1, ...y.ticks.map((tick) => tick.text.length)));
+  const tickWidth = Math.min(
+    width * (y.named ? 0.45 : 1 / 3),
+    CHARACTER * Math.max(1, ...y.ticks.map((tick) => tick.text.length)),
+  );
   const [left, top] = [tickWidth + (yAxis.label ? 34 : 14), title ? 32 : 14];
   const bottom = height - legend.height - (xAxis.label ? 44 : 28);
   const plot = { x, y, width: width - left - 20, height: bottom - top };
@@ -105,7 +111,7 @@ function drawChart({ title, x: xAxis = {}, y: yAxis = {}, series }: Chart, width
   const marks = coloured.map((each) => drawSeries(each, plot, bars.indexOf(each), bars.length));
   const turned = { transform: `rotate(-90 14 ${middle})` };
   return [
-    title && label(title, centre, 16, plot.width, { "font-weight": 600 }),
+    title && label(title, y.named ? width / 2 : centre, 16, y.named ? width : plot.width, { "font-weight": 600 }),
     xAxis.label && label(xAxis.label, centre, bottom + 32, plot.width),
     yAxis.label && label(yAxis.label, 14, middle, height, turned),
     element("g", { transform: `translate(${pixels(left)} ${top})` }, drawGrid(plot, tickWidth)),
@@ -130,7 +136,10 @@ function drawGrid({ x, y, width, height }: Plot, tickWidth: number): string[] {
     }),
     ...y.ticks.flatMap(({ value, text }) => {
       const at = pixels((1 - y.share(value)) * height);
-      return [rule(`M0 ${at}H${pixels(width)}`, value), label(text, -6, at, tickWidth, { "text-anchor": "end" })];
+      return [
+        rule(`M0 ${at}H${pixels(width)}`, y.named ? 1 : value),
+        label(text, -6, at, tickWidth, { "text-anchor": "end" }),
+      ];
     }),
     element("rect", { width, height, fill: "none", stroke: "#999" }),
   ];
@@ -146,7 +155,7 @@ function drawSeries(series: Series, plot: Plot, slot: number, slots: number): st
     const [wasJoined, at] = [isJoined, `${across(x)} ${down(y)}`];
     isJoined = Number.isFinite(across(x) + down(y));
     if (!isJoined) return "";
-    if (series.kind === "points") return `M${at}h0`;
+    if (series.kind === "points" || series.kind === "marks") return `M${at}h0`;
     if (series.kind !== "bars") return wasJoined ? `L${at}` : `M${at}h0`;
     const edge = (k: number): number => across(x - 0.4 + (0.8 * k) / slots);
     return `M${edge(slot)} ${floor}V${down(y)}H${edge(slot + 1)}V${floor}z`;
@@ -157,12 +166,15 @@ function drawSeries(series: Series, plot: Plot, slot: number, slots: number): st
 /** A point is a stroke of no length with round ends. */
 function styleOf({ kind = "line", color, dashed }: Series): Attributes {
   if (kind === "bars") return { fill: color };
+  if (kind === "area") return { fill: color, "fill-opacity": 0.2 };
   const stroke = { fill: "none", stroke: color, "stroke-linecap": "round", "stroke-linejoin": "round" };
+  if (kind === "marks") return { ...stroke, "stroke-width": 8 };
   if (kind === "points") return { ...stroke, "stroke-width": 5, "stroke-opacity": 0.6 };
   return { ...stroke, "stroke-width": 2, "stroke-dasharray": dashed ? "5 5" : undefined };
 }
 
-const SWATCHES = { line: "h18", points: "m9 0h0", bars: "m4 -5h10v10h-10z" };
+const [DOT, BOX] = ["m9 0h0", "m4 -5h10v10h-10z"];
+const SWATCHES = { line: "h18", points: DOT, marks: DOT, bars: BOX, area: BOX };
 
 /** The named series, in as many rows as they need. */
 function drawLegend(series: readonly Series[], width: number): { parts: string[]; height: number } {

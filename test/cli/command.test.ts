@@ -33,7 +33,7 @@ test.each([
   [fitPenguins("--hidden", "99999,99999"), /limit/],
   [fitPenguins("--epochs", "5"), /is for a network/],
   [fitPenguins("--holdout", "20"), /such as 0.2/],
-  [fitPenguins("--loss", "huber"), /Did you mean "HuberLoss"/],
+  [fitPenguins("--loss", "hubber"), /Did you mean "HuberLoss"/],
   [fitPenguins("--loss", "HuberLoss(-1)"), /above 0/],
   [fitPenguins("--loss", "ZeroOneLoss"), /is flat/],
   [fitPenguins("--features", "bill_depth_mm"), /is a target/],
@@ -45,7 +45,7 @@ test.each([
 test.each([
   ["", [], /empty/],
   ["x,y\n", [], /no rows|only a header/i],
-  ["PK\x03\x04\x14\0\0\0xl/workbook.xml", [], /CSV/],
+  ["PK\x03\x04\x14\0\0\0xl/workbook.xml", [], /workbook is damaged/],
   ["x,y\n1,2\n3,4\n5,6,7\n8,9\n", [], /Line 4/],
   ["x,x,y\n1,2,3\n", [], /Line 1.*"x"/],
   ["x,z\n1,2\n", [], /no column "y".*"x", "z"/],
@@ -128,7 +128,7 @@ test("the report has its charts, needs nothing else, and does not grow with the 
   const path = table("many.csv", "x,y", 20_000, (i) => [i % 101, (i % 101) + Math.sin(i) + (i === 12_345 ? 70 : 0)]);
   await output("fit", path, "--target", "y", "--loss", "L2DistLoss", "--report", file("many.html"));
   const page = read(file("many.html"));
-  expect(page.match(/role="img"/g).length).toBe(3);
+  expect(page.match(/role="img"/g).length).toBe(4);
   expect(page).toContain("12347");
   expect(page).not.toMatch(/<script|<link|src=|href=|NaN/);
   expect(statSync(file("many.html")).size).toBeLessThan(250_000);

@@ -15,6 +15,7 @@ const before = process.cwd();
 
 beforeAll(() => {
   copyFileSync(PENGUINS, file("penguins.csv"));
+  copyFileSync(join(ROOT, "examples/data/decay.csv"), file("decay.csv"));
   file(
     "my-losses.mjs",
     page.match(/^```js\n(.*?)^```/ms)[1].replace('"ndgrad"', JSON.stringify(join(ROOT, "src/index.ts"))),
@@ -28,7 +29,7 @@ test.each(commands)("%s", async (line, shown) => {
   expect((await output(...words)).slice(0, shown.length)).toBe(shown);
 });
 
-test.each(["fit", "predict"])("every option of %s is on the page", async (command) => {
+test.each(["fit", "curve", "predict"])("every option of %s is on the page", async (command) => {
   const flags = (await output(command, "--help")).match(/--[a-z\d]+/g);
   expect(flags.filter((flag) => !page.includes(`\`${flag}`))).toEqual([]);
 });

@@ -59,8 +59,8 @@ test("a new file has the layout of the kept one, and loads into a Sequential", a
   const args = ["--target", "body_mass_g", "--features", BILL, "--hidden", "4", "--epochs", "2", "--save", MODEL];
   await output("fit", PENGUINS, ...args);
   const [bytes, kept] = [MODEL, KEPT].map((path) => readFileSync(path));
-  expect(Object.keys(loadMetadata(bytes)).sort()).toEqual(Object.keys(loadMetadata(kept)).sort());
-  expect(loadMetadata(bytes)).toMatchObject({ format: "ndgrad-model", version: "1" });
+  expect(Object.keys(loadMetadata(bytes)).sort()).toEqual([...Object.keys(loadMetadata(kept)), "reading"].sort());
+  expect(loadMetadata(bytes)).toMatchObject({ format: "ndgrad-model", version: "2" });
   const network = new Sequential(new Linear(2, 4), new GELU(), new Linear(4, 1));
   network.loadStateDict(loadTensors(bytes));
   const [first] = records(await output("predict", MODEL, PENGUINS));
@@ -96,11 +96,23 @@ const altered = (metadata, tensors = {}) =>
   saveTensors({ ...loadTensors(kept), ...tensors }, { ...loadMetadata(kept), ...metadata });
 
 test.each([
-  ["a newer format", altered({ version: "2" }), /version 2.*up to version 1. Update ndgrad/],
+  ["a newer format", altered({ version: "3" }), /version 3.*up to version 2. Update ndgrad/],
   ["other tensors", saveTensors({ a: tensor([1]) }), /holds tensors, but is not a model/],
   ["a table", read(PENGUINS), /is not a model/],
   ["half a file", kept.subarray(0, kept.length - 9), /damaged/],
   ["a broken encoding", altered({ encoding: "[{}]" }), /damaged/],
+  ["version 2 without its reading", altered({ version: "2" }), /damaged.*how its table was read/],
+  [
+    "a term that is code",
+    altered({ terms: '[[{"name":"x","expression":"process.exit(1)"}]]' }),
+    /damaged.*no function/,
+  ],
+  ["a term of no column", altered({ terms: '[[{"name":"x","dropFirst":true}]]' }), /damaged.*factor/],
+  [
+    "a curve without parameters",
+    altered({ targets: '[{"name":"y"}]', curve: '{"expression":"a","parameters":["a"]}' }),
+    /damaged.*curve/,
+  ],
   ["other targets", altered({ targets: '[{"name":"y"}]' }), /damaged.*outputs/],
   ["a layer of another shape", altered({}, { "2.bias": tensor([1]) }), /damaged.*layers/],
   ["a NaN weight", altered({}, { "2.bias": tensor([1, Number.NaN]) }), /damaged.*not finite/],

@@ -1,6 +1,6 @@
 // ndgrad explain: the catalogue of losses, and one loss in words and plots.
 import { type Loss, type LossInfo, listLosses } from "../../index.ts";
-import { lossNamed, SOFTMAX } from "../../model/options.ts";
+import { EVERYDAY_NAMES, inCatalogueNames, lossNamed, SOFTMAX } from "../../model/loss-names.ts";
 import { linePlot, sideBySide } from "../../support/terminal-plot.ts";
 import type { Command } from "../command.ts";
 import { columns, print, wrapped } from "../output/text.ts";
@@ -39,7 +39,13 @@ function catalogue(): string {
     return `${title}\n${columns(members.map((info) => [signature(info), info.formula]))}`;
   });
   const others = `Of several outputs (ndgrad fit takes only the first)\n${columns([...OF_SEVERAL])}`;
-  return [...families, others, 'For one of them: ndgrad explain "HuberLoss(1.5)"'].join("\n\n");
+  const everyday = Object.entries(EVERYDAY_NAMES).map(([name, words]) => [name, words.join(", ")]);
+  return [
+    ...families,
+    others,
+    `Everyday names\n${columns(everyday)}`,
+    'For one of them: ndgrad explain "HuberLoss(1.5)"',
+  ].join("\n\n");
 }
 
 const isNamed = (known: string, name: string): boolean => known.toLowerCase() === name.trim().toLowerCase();
@@ -65,10 +71,11 @@ function plots(loss: Loss, info: LossInfo): string {
 }
 
 function explanation(text: string): string {
-  const [name, words] = [...OF_SEVERAL].find(([known]) => isNamed(known, text.replace(/\(\s*\)/, ""))) ?? [];
+  const typed = inCatalogueNames(text);
+  const [name, words] = [...OF_SEVERAL].find(([known]) => isNamed(known, typed.replace(/\(\s*\)/, ""))) ?? [];
   if (name)
     return wrapped(`${name} is ${words}. It takes several outputs, so it has no plot. The manual gives its formula.`);
-  const loss = infoOf(text)?.example ?? lossNamed(text);
+  const loss = infoOf(typed)?.example ?? lossNamed(text);
   const info = listLosses().find((each) => each.parametersOf(loss)) as LossInfo;
   const traits = (wanted: boolean): string => {
     const names = Object.entries(loss.traits).flatMap(([name, holds]) => (holds === wanted ? [name] : []));

@@ -2,10 +2,11 @@
 import { TABLE_LIMITS } from "../../data/index.ts";
 import { readModel } from "../../model/file.ts";
 import { type PredictedRows, predictRows } from "../../model/predict.ts";
+import { unpacked } from "../../model/table/source.ts";
 import { type Command, UsageError } from "../command.ts";
 import { checkOutputs, inBlocks, nameOf, readInput, STANDARD_INPUT, writeAtomically, writeOut } from "../files.ts";
 import { csvLine, printable } from "../output/text.ts";
-import { COMMAND_LINE, readOptions, TABLE_FLAGS } from "../table.ts";
+import { callerFor, readOptions, TABLE_FLAGS } from "../table.ts";
 
 function* asCsv({ columns, lines, rows }: PredictedRows): Generator<string> {
   let i = 0;
@@ -42,8 +43,9 @@ export const predictCommand: Command = {
     checkOutputs([modelPath, path], { output });
     const model = readModel(await readInput(modelPath, TABLE_LIMITS.bytes), nameOf(modelPath));
     const options = { ...readOptions(args), probabilities: args.has("probabilities") };
-    const caller = { ...COMMAND_LINE, source: nameOf(path) };
-    const predicted = predictRows(model, await readInput(path, TABLE_LIMITS.bytes), options, caller);
+    const caller = callerFor(path);
+    const table = await unpacked(await readInput(path, TABLE_LIMITS.bytes), args.text("sheet"), caller);
+    const predicted = predictRows(model, table, options, caller);
     const blocks = inBlocks((args.has("json") ? asJson : asCsv)(predicted));
     if (output) writeAtomically(output, blocks);
     else await writeOut(blocks);

@@ -1,13 +1,14 @@
 // `ndgrad search`: formulas for one column of a table in the others.
-import { describeLeftOut, type Observations } from "../../model/observations.ts";
-import { lossNamed } from "../../model/options.ts";
+
+import { lossNamed } from "../../model/loss-names.ts";
+import { describeLeftOut, type Observations } from "../../model/table/observations.ts";
 import { RULES, reasonOf, show } from "../../support/errors.ts";
 import { counted } from "../../support/words.ts";
 import { type SearchOptions, type SearchResult, searchExpressions } from "../../symbolic/index.ts";
 import { type Arguments, type Command, UsageError } from "../command.ts";
 import { checkOutputs, nameOf, readInput, STANDARD_INPUT, writeAtomically } from "../files.ts";
 import { columns, print, printable, warn } from "../output/text.ts";
-import { COLUMN_FLAGS, COMMAND_LINE, observationsOf, TABLE_FLAGS } from "../table.ts";
+import { asFlag, COLUMN_FLAGS, observationsOf, TABLE_FLAGS } from "../table.ts";
 
 const MAX_RESULT_BYTES = 16 << 20;
 const SHOWN_DIGITS = 6;
@@ -28,7 +29,7 @@ async function optionsOf(args: Arguments): Promise<SearchOptions> {
     seed: args.number("seed", RULES.integer) ?? 0,
   };
   await searchExpressions([[0]], [0], { ...options, iterations: 0 }).catch((error: Error) => {
-    throw new UsageError(reasonOf(error, COMMAND_LINE.option));
+    throw new UsageError(reasonOf(error, asFlag));
   });
   const enough = args.number("stop-below", RULES.finite);
   const stopWhen = enough === undefined ? undefined : (loss: number) => loss < enough;
@@ -106,7 +107,7 @@ export const searchCommand: Command = {
     process.once("SIGINT", abort);
     const given = { weights: data.weights, featureNames: data.features, warmStart, signal: interrupt.signal };
     const result = await searchExpressions(data.x, y, { ...options, ...given })
-      .catch((error: Error) => Promise.reject(new Error(reasonOf(error, COMMAND_LINE.option))))
+      .catch((error: Error) => Promise.reject(new Error(reasonOf(error, asFlag))))
       .finally(() => process.off("SIGINT", abort));
 
     const json = JSON.stringify(result);

@@ -1,90 +1,96 @@
-// The outcome of a fit in words and tables, for the terminal and the report, and as CSV for programs.
-import { describeLeftOut } from "../../model/observations.ts";
-import { hasLossFloor, type Outcome, type Score } from "../../model/outcome.ts";
-import { labelOf, outputNames } from "../../model/parts.ts";
+// The outcome of a fit in words, as the terminal's summary, and as CSV for programs.
+import type { Outcome } from "../../model/assessment/outcome.ts";
+import { describeModel } from "../../model/summary.ts";
+import { describeLeftOut } from "../../model/table/observations.ts";
 import { someOf } from "../../support/errors.ts";
 import { counted, rounded } from "../../support/words.ts";
-import { type Cell, columns, csvLine, printable } from "./text.ts";
+import {
+  coefficients,
+  errors,
+  influentialRows,
+  recalls,
+  rowCells,
+  rowHeader,
+  type Section,
+  worstRows,
+} from "./sections.ts";
+import { columns, csvLine, printable } from "./text.ts";
 
-/** A table with a title. Its first row is the header. */
-export interface Section {
-  readonly title: string;
-  readonly rows: readonly (readonly Cell[])[];
-}
+/** What keeps the summary short. The JSON and the report have the rest. */
+const MOST = { outputs: 2, rows: 30, worst: 5, influential: 3 };
 
-const MEASURES: Record<string, string> = { rmse: "RMSE", mae: "MAE", r2: "R²", accuracy: "accuracy" };
+const METHODS = { model: "from the likelihood", sandwich: "by the sandwich formula" };
 
 /** What was fitted to what, in one line. */
-export function headline({ data, model, training }: Outcome): string {
-  const { hidden } = training.predictor;
-  const kind = hidden.length > 0 ? `Network (hidden layers: ${hidden.join(", ")})` : "Linear model";
-  return `${kind} of ${someOf(model.targets.map(({ name }) => name))} in ${data.caller.source}`;
+export function headline({ data, model }: Outcome): string {
+  const { hidden, params, targets } = describeModel(model);
+  const kind = params ? "Curve" : hidden ? `Network (hidden layers: ${hidden.join(", ")})` : "Linear model";
+  return `${kind} of ${someOf(targets)} in ${data.caller.source}`;
 }
 
-/** Sentences on the rows and the loss. */
-export function facts({ data, task, training, trainingScore, holdoutScore }: Outcome): string[] {
+function describePenalty({ training: { penalty }, uncertainty }: Outcome): string[] {
+  if (!penalty) return [];
+  const sizes = (["l1", "l2"] as const).flatMap((name) =>
+    penalty[name] > 0 ? `${name} = ${rounded(penalty[name])}` : [],
+  );
+  const origin = {
+    options: "",
+    auto: ", which predicts left-out rows best",
+    default: ", by default (--l2 0 for none)",
+  };
+  const features = penalty.standardized ? " on standardised features" : "";
+  const caveat = uncertainty ? " Intervals are about the shrunken estimates." : "";
+  return [`Penalty: ${sizes.join(" and ") || "none"}${features}${origin[penalty.chosenBy]}.${caveat}`];
+}
+
+/** Sentences on the formula, the rows, the loss and the uncertainty. */
+export function facts(outcome: Outcome): string[] {
+  const { data, model, training, trainingScore, holdoutScore, uncertainty, deviance, aic } = outcome;
+  const { offsets, dates } = model.design;
   const rows = [
     `${counted(trainingScore.rows, "row")} fitted`,
     ...(holdoutScore ? [`${counted(holdoutScore.rows, "row")} held out`] : []),
-    counted(data.features.length, "feature"),
+    ...(data.curve ? [] : [counted(data.features.length, "feature")]),
   ];
-  const scales = Array.from(training.residualScale?.toTypedArray() ?? [], rounded);
+  const scales = Array.from(outcome.problem.residualScale?.toTypedArray() ?? [], rounded);
   const units = scales.length > 0 ? `, on residuals in units of their robust spread (${someOf(scales)})` : "";
-  return [`${rows.join(", ")}.`, ...describeLeftOut(data.leftOut), `Loss: ${task.loss}${units}.`];
-}
-
-/** The coefficients of a linear model; nothing for a network. */
-export function coefficients({ data, model }: Outcome): Section[] {
-  const linear = model.predictor.coefficients();
-  if (!linear) return [];
-  const meaning: Record<string, string> = { identity: "", log: " of the log of the mean", softmax: " of the logits" };
-  const rows = linear.coef.map((row, j) => [data.features[j], ...row]);
-  const title = `Coefficients${meaning[model.link] ?? ` of the ${model.link}`}`;
-  return [{ title, rows: [["", ...outputNames(model)], ["(intercept)", ...linear.intercept], ...rows] }];
-}
-
-/** The error per target. */
-export function errors({ model, trainingScore, holdoutScore }: Outcome): Section {
-  const measures = [...new Set(trainingScore.errors.flatMap(Object.keys))];
-  const cells = (score: Score | undefined, t: number): Cell[] =>
-    score ? measures.map((measure) => score.errors[t][measure] ?? "") : [];
-  const names = measures.map((measure) => MEASURES[measure]);
-  const header = ["", ...names, ...(holdoutScore ? names.map((name) => `held-out ${name}`) : [])];
-  const rows = model.targets.map(({ name }, t) => [name, ...cells(trainingScore, t), ...cells(holdoutScore, t)]);
-  return { title: "Error", rows: [header, ...rows] };
-}
-
-function rowHeader({ model, holdoutScore }: Outcome, predicted: (name: string) => string): string[] {
-  const pairs = model.targets.flatMap(({ name }) => [name, predicted(name)]);
-  return ["line", "loss", ...pairs, ...(holdoutScore ? ["set"] : [])];
-}
-
-function rowCells({ data, task, losses, predicted, isHeldOut, holdoutScore }: Outcome, i: number): Cell[] {
-  const pairs = task.targets.flatMap((target, t) => [
-    labelOf(target, task.actual[t][i]),
-    labelOf(target, predicted[t][i]),
-  ]);
-  return [data.lines[i], losses[i], ...pairs, ...(holdoutScore ? [isHeldOut[i] ? "holdout" : "training"] : [])];
-}
-
-/** The rows that fit worst. */
-export function worstRows(outcome: Outcome): Section {
-  const rows = outcome.worst.map((i) => rowCells(outcome, i));
-  const order = hasLossFloor(outcome.task) ? ", by how far the loss is above that of an exact prediction" : "";
-  return { title: `Worst rows${order}`, rows: [rowHeader(outcome, () => "predicted"), ...rows] };
-}
-
-/** What `ndgrad fit` prints. */
-export function summaryText(outcome: Outcome): string {
-  const sections = [...coefficients(outcome), errors(outcome), worstRows(outcome)];
+  // Models are compared by the differences of these figures, so those of middling size keep two decimals.
+  const figure = (value: number): string =>
+    Math.abs(value) < 100 || Math.abs(value) >= 1e6 ? rounded(value) : value.toFixed(2);
   return [
-    [headline(outcome), ...facts(outcome)].map(printable).join("\n"),
-    ...sections.map(({ title, rows }) => `${title}\n${columns(rows)}`),
-  ].join("\n\n");
+    model.formula,
+    `${rows.join(", ")}.`,
+    ...describeLeftOut(data.leftOut),
+    dates && `Dates count days since 1970: ${someOf(dates)}.`,
+    offsets && `Offset: ${offsets.join(" + ")}.`,
+    `Loss: ${model.loss}${units}.`,
+    ...describePenalty(outcome),
+    deviance !== undefined && `Deviance ${figure(deviance)}${aic === undefined ? "" : `, AIC ${figure(aic)}`}.`,
+    uncertainty && `Standard errors are ${METHODS[uncertainty.method]}.`,
+    !uncertainty && training.converged !== undefined && `No standard errors: ${outcome.noUncertainty}`,
+  ].filter((sentence) => typeof sentence === "string");
+}
+
+function sectionText({ title, rows }: Section): string {
+  const rest = rows.length - 1 - MOST.rows;
+  const shown = `${printable(title)}\n${columns(rest > 1 ? rows.slice(0, 1 + MOST.rows) : rows)}`;
+  return rest > 1 ? `${shown}\n  and ${rest} more, which --json and --report show` : shown;
+}
+
+/** What `ndgrad fit` and `ndgrad curve` print. */
+export function summaryText(outcome: Outcome): string {
+  const sections = [
+    ...coefficients(outcome, MOST.outputs),
+    errors(outcome),
+    ...recalls(outcome),
+    worstRows(outcome, MOST.worst),
+    ...influentialRows(outcome, MOST.influential),
+  ];
+  return [[headline(outcome), ...facts(outcome)].map(printable).join("\n"), ...sections.map(sectionText)].join("\n\n");
 }
 
 /** The lines of the file of `--losses`. */
 export function* lossesCsv(outcome: Outcome): Generator<string> {
-  yield csvLine(rowHeader(outcome, (name) => `${name}_predicted`));
-  for (let i = 0; i < outcome.losses.length; i++) yield csvLine(rowCells(outcome, i));
+  yield csvLine(rowHeader(outcome, ["loss"], (name) => `${name}_predicted`));
+  for (const [i, loss] of outcome.losses.entries()) yield csvLine(rowCells(outcome, i, [loss]));
 }

@@ -28,15 +28,21 @@ export function wrapped(paragraph: string): string {
   return paragraph.replace(/(.{1,79})(?: |$)/g, "$1\n").trimEnd();
 }
 
-/** A cell of a printed table. */
-export type Cell = string | number;
+/** A cell of a printed table: a text, a number, or a number that is written already. */
+export type Cell = string | number | { readonly figure: string };
+
+/** A cell as people read it. */
+export function cellText(cell: Cell): string {
+  if (typeof cell === "object") return cell.figure;
+  return typeof cell === "number" ? rounded(cell) : printable(cell);
+}
 
 /** Rows as indented, aligned columns. Numbers are rounded, and a column that has any is aligned to the right. */
 export function columns(rows: readonly (readonly Cell[])[]): string {
-  const texts = rows.map((row) => row.map((cell) => (typeof cell === "number" ? rounded(cell) : printable(cell))));
+  const texts = rows.map((row) => row.map(cellText));
   const layout = rows[0].map((_, j) => ({
     width: texts.reduce((widest, row) => Math.max(widest, row[j].length), 0),
-    isNumeric: rows.some((row) => typeof row[j] === "number"),
+    isNumeric: rows.some((row) => typeof row[j] !== "string"),
   }));
   const pad = (text: string, j: number): string =>
     layout[j].isNumeric ? text.padStart(layout[j].width) : text.padEnd(layout[j].width);
@@ -49,6 +55,7 @@ export function csvLine(cells: readonly Cell[]): string {
 }
 
 function csvCell(cell: Cell): string {
+  if (typeof cell === "object") return cell.figure;
   if (typeof cell === "number") return Number.isNaN(cell) ? "" : String(cell);
   const isFormula = /^\s*[=+\-@]/.test(cell) && Number.isNaN(Number(cell));
   // Where the list separator is a semicolon, a spreadsheet starts a new cell after one, even inside quotes.

@@ -1,90 +1,114 @@
-// Linear models: by fitLinear for an elementwise loss, and by L-BFGS for the softmax.
-import { fitLinear, lbfgs, softmaxCrossEntropy, type Tensor, tensor, zeros } from "../../index.ts";
-import { Progress } from "../../support/progress.ts";
-import { middleOf } from "../../support/statistics.ts";
-import { counted, rounded } from "../../support/words.ts";
-import { SOFTMAX } from "../options.ts";
+// Linear models, by fitLinear.
+import { concat, fitLinear, type LinearFit, ones, softmaxCrossEntropy, type Tensor, tensor } from "../../index.ts";
+import { show, someOf } from "../../support/errors.ts";
+import { roughMedian } from "../../support/statistics.ts";
+import { counted } from "../../support/words.ts";
+import { SOFTMAX } from "../loss-names.ts";
 import { Predictor } from "../predictor.ts";
-import { columnOf, scalingOf } from "../scaling.ts";
-import { type Problem, type Training, withResidualScale } from "./training.ts";
+import { applyLoss } from "../task.ts";
+import { columnOf, scalingOf } from "./scaling.ts";
+import type { Problem, Training, Uncertainty } from "./training.ts";
 
-const SCALE_ROUNDS = 30;
-const SOFTMAX_ITERATIONS = 2000;
-/** A mean cross-entropy below this means that every row is certain. */
-const CERTAIN = 1e-6;
+const [NAMES_SHOWN, PAIRS_SHOWN] = [12, 8];
+/** Past this many coefficients that are fitted together, their covariance costs far more than the fit. */
+const MOST_INFERRED = 2000;
+/** The same for a softmax, in coefficients times rows, which is about the number of values that it holds. */
+const MOST_SOFTMAX_CELLS = 10_000_000;
 
-function fitSoftmax({ caller, x, y, weights, l2 = 0 }: Problem): Training {
-  const [features, classes] = [x.shape[1], y.shape[1]];
-  const { centre, spread: deviation } = scalingOf(x);
-  // Each coefficient is scaled by the root of its curvature, to which the penalty adds.
-  const spread = deviation.square().add(l2).sqrt();
-  const scaled = x.sub(centre).div(spread);
-  const layerOf = (params: Tensor): { weight: Tensor; bias: Tensor } => ({
-    weight: params.slice(0, 0, classes * features).reshape([classes, features]),
-    bias: params.slice(0, classes * features, params.size),
-  });
-  const objective = (params: Tensor): Tensor => {
-    const { weight, bias } = layerOf(params);
-    const loss = softmaxCrossEntropy(scaled.matmul(weight.transpose()).add(bias), y, { reduce: "mean", weights });
-    const squares = weight.div(spread).square();
-    return loss.add(squares.sum().mul(l2 / 2));
-  };
-
-  const history = [Math.log(classes)];
-  const progress = new Progress("fit");
-  const solution = lbfgs(objective, zeros([classes * (features + 1)]), {
-    maxIterations: SOFTMAX_ITERATIONS,
-    tolerance: 1e-7,
-    onIteration({ iteration, loss }) {
-      history.push(loss);
-      progress.update(iteration / (iteration + 100), () => `iteration ${iteration}  loss ${rounded(loss)}`);
-    },
-  });
-  progress.update(1, () => `${solution.iterations} iterations`);
-  progress.finish();
-  const converged = solution.converged && (l2 > 0 || solution.loss > CERTAIN);
-  const advice = `Where classes can be separated, the coefficients grow without end. Add ${caller.option("l2", 0.01)}, or raise it.`;
-  return {
-    predictor: new Predictor([layerOf(solution.params)]).withInputs({ centre, spread }),
-    history,
-    converged,
-    warnings: converged ? [] : [`the fit did not converge. ${advice}`],
-  };
+/** The mean loss with no coefficients, and for a distance loss the middle of the targets as its outputs. */
+function lossAtStart({ task: { loss }, weights }: Problem, y: Tensor): number {
+  const isDistance = loss !== SOFTMAX && loss.kind === "distance";
+  const start = Array.from({ length: y.shape[1] }, (_, j) => (isDistance ? (roughMedian(columnOf(y, j)) ?? 0) : 0));
+  return applyLoss(loss, tensor(start).broadcastTo(y.shape), y, { reduce: "mean", weights }).item();
 }
 
-function solve(problem: Problem): Training {
-  const { caller, task, x, y, weights, l2, residualScale: scale } = problem;
-  if (task.loss === SOFTMAX) return fitSoftmax(problem);
-  const targets = scale ? y.div(scale) : y;
-  const found = fitLinear(x, targets, { loss: task.loss, weights, l2 });
-  const predictor = new Predictor([{ weight: found.coef.transpose(), bias: found.intercept }]);
-  // The fit starts with no coefficients, and for a distance loss from the middle of the targets.
-  const isDistance = task.loss.kind === "distance";
-  const start = tensor(Array.from({ length: y.shape[1] }, (_, j) => (isDistance ? middleOf(columnOf(targets, j)) : 0)));
-  const before = task.loss(start.broadcastTo(y.shape), targets, { reduce: "mean", weights }).item();
-  const penalty = isDistance ? "" : ` The penalty is set by ${caller.option("l2")}.`;
-  return {
-    predictor: scale ? predictor.withOutputs({ centre: zeros(scale.shape), spread: scale }) : predictor,
-    history: [before, ...found.history],
-    converged: found.converged,
-    warnings: found.converged ? [] : [`the fit did not converge. ${found.message}${penalty}`],
-  };
+/** Which features the rows cannot tell apart. */
+function aliasWarnings(
+  { x, features, intercept }: Problem,
+  { aliased, aliasedWith }: LinearFit,
+  isPenalised: boolean,
+): string[] {
+  const [rows, unknowns] = [x.shape[0], features.length + Number(intercept)];
+  if (rows < unknowns) {
+    const warning = `${counted(rows, "row")} cannot settle ${unknowns} coefficients: many fits are as good as this one.`;
+    return isPenalised ? [] : [warning];
+  }
+  const named = (indices: readonly number[]): string =>
+    someOf(
+      indices.map((j) => show(features[j])),
+      NAMES_SHOWN,
+    );
+  const constant = aliased.filter((_, k) => aliasedWith[k].length === 0);
+  const pairs = aliased.flatMap((j, k) =>
+    aliasedWith[k].length > 0 ? `${named([j])} follows from ${named(aliasedWith[k])}` : [],
+  );
+  const rest = pairs.length > PAIRS_SHOWN ? [`so do ${pairs.length - PAIRS_SHOWN} more`] : [];
+  const outcome = isPenalised ? "Only the penalty settles" : "The rows do not settle";
+  return [
+    constant.length > 0 &&
+      `${named(constant)} ${constant.length > 1 ? "are" : "is"} the same in every fitted row, so no effect can be found.`,
+    pairs.length > 0 &&
+      `some features are collinear: ${[...pairs.slice(0, PAIRS_SHOWN), ...rest].join("; ")}. ${outcome} their ` +
+        "coefficients. Leave one column out or, for powers of one column, use poly( ).",
+  ].filter((warning) => warning !== false);
+}
+
+/** What should be said of a fit. The solver's words on aliased features have numbers for their names, so those are our own. */
+function warningsOf(problem: Problem, found: LinearFit, isPenalised: boolean): string[] {
+  const { caller, task } = problem;
+  const warnings = found.aliased.length > 0 ? aliasWarnings(problem, found, isPenalised) : found.warnings;
+  if (found.converged) return warnings;
+  const isDistance = task.loss !== SOFTMAX && task.loss.kind === "distance";
+  const advice = isDistance ? "" : ` The penalty is set by ${caller.option("l2")}.`;
+  return [...warnings, `the fit did not converge. ${found.message}${advice}`];
 }
 
 /** Fits a model without hidden layers. */
-export async function fitLinearModel(problem: Problem): Promise<Training> {
-  const { caller, task, x, l2 } = problem;
-  const [rows, features] = x.shape;
-  const hasPrior = task.isDefault && task.targets[0].classes && l2 === undefined;
-  if (rows <= features && !l2 && !hasPrior) {
-    caller.warn(
-      `${counted(rows, "row")} cannot settle ${features + 1} coefficients: many fits are as good as this one.`,
-    );
-  }
-  if (!hasPrior) return withResidualScale(problem, SCALE_ROUNDS, solve);
+export function fitLinearModel(problem: Problem): Training {
+  const { task, x, y, weights, intercept, l1, residualScale } = problem;
   // Classes can often be separated, and then only a penalty keeps the coefficients finite. This one is a standard
   // normal prior on those of the standardised features.
-  const scaling = scalingOf(x);
-  const training = solve({ ...problem, x: x.sub(scaling.centre).div(scaling.spread), l2: 1 / rows });
-  return { ...training, predictor: training.predictor.withInputs(scaling) };
+  const hasPrior = task.isDefault && task.targets[0].classes !== undefined && problem.l2 === undefined && !l1;
+  const l2 = hasPrior ? 1 / x.shape[0] : problem.l2;
+  const spread = hasPrior ? scalingOf(x).spread : ones([x.shape[1]]);
+  const scale = residualScale ?? ones([y.shape[1]]);
+  const targets = y.div(scale);
+  const found = fitLinear(hasPrior ? x.div(spread) : x, targets, {
+    loss: task.loss === SOFTMAX ? softmaxCrossEntropy : task.loss,
+    offset: problem.offset?.div(scale),
+    weights,
+    intercept,
+    l1,
+    l2,
+  });
+
+  const chosenBy = hasPrior ? "default" : l2 === "auto" ? l2 : "options";
+  const penalty = l1 || l2 ? ({ l1: l1 ?? 0, l2: found.l2, chosenBy, standardized: hasPrior } as const) : undefined;
+  /** What one unit of each estimate is in the data's own: [1 + features, outputs]. */
+  const units = scale.div(concat([ones([1]), spread], 0).unsqueeze(1));
+  const coef = found.coef.mul(units.slice(0, 1, units.shape[0]));
+  const inference = (): Uncertainty => {
+    const { method, standardErrors, pValues, lower, upper } = found.inference();
+    const inUnits = (figure: Tensor): number[][] => figure.mul(units).toArray() as number[][];
+    return {
+      method,
+      standardErrors: inUnits(standardErrors),
+      pValues: pValues.toArray() as number[][],
+      lower: inUnits(lower),
+      upper: inUnits(upper),
+    };
+  };
+  const outputs = y.shape[1] - Number(task.loss === SOFTMAX);
+  const joint = (x.shape[1] + 1) * (task.loss === SOFTMAX ? outputs : 1);
+  const isCostly = joint > MOST_INFERRED || (task.loss === SOFTMAX && joint * x.shape[0] > MOST_SOFTMAX_CELLS);
+  return {
+    predictor: new Predictor([{ weight: coef.transpose(), bias: found.intercept.mul(scale) }]),
+    history: [lossAtStart(problem, targets), ...found.history],
+    converged: found.converged,
+    penalty,
+    rank: found.rank * outputs,
+    warnings: warningsOf(problem, found, penalty !== undefined),
+    isAliased: found.aliased.length > 0,
+    ...(isCostly ? {} : { inference, diagnostics: () => found.diagnostics() }),
+  };
 }

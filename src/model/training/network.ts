@@ -15,9 +15,9 @@ import {
 import { counted } from "../../support/words.ts";
 import { type Caller, OptionError } from "../caller.ts";
 import { Predictor } from "../predictor.ts";
-import { robustScalingOf, type Scaling, scalingOf } from "../scaling.ts";
 import { applyLoss } from "../task.ts";
-import { type Problem, type Training, withResidualScale } from "./training.ts";
+import { robustScalingOf, type Scaling, scalingOf } from "./scaling.ts";
+import type { Problem, Training } from "./training.ts";
 
 const LEARNING_RATE = 0.01;
 /** The steps that a run aims at, within these bounds on its epochs. */
@@ -57,8 +57,13 @@ function makeLayers(widths: readonly number[], seed: number, { option }: Caller)
   return withRandom(new Random(seed), () => widths.slice(1).map((width, i) => new Linear(widths[i], width)));
 }
 
-async function train(problem: Problem, { hidden, epochs: given, seed }: NetworkSettings): Promise<Training> {
-  const { task, x, y, weights, l2 = 0, residualScale } = problem;
+/** Fits a network with hidden layers. */
+export async function fitNetwork(
+  problem: Problem,
+  { hidden, epochs: given, seed }: NetworkSettings,
+): Promise<Training> {
+  const { task, x, y, weights, residualScale } = problem;
+  const l2 = Number(problem.l2 ?? 0);
   const [rows, features] = x.shape;
   const layers = makeLayers([features, ...hidden, y.shape[1]], seed, problem.caller);
   const network = new Sequential(...layers.flatMap((layer) => [new GELU(), layer]).slice(1));
@@ -87,10 +92,6 @@ async function train(problem: Problem, { hidden, epochs: given, seed }: NetworkS
   });
   const trained = new Predictor(layers.map(({ weight, bias }) => ({ weight, bias: bias as Tensor })));
   const predictor = trained.withInputs(inputs).withOutputs(outputs);
-  return { predictor, history: history.loss, validationHistory: history.validationLoss, warnings: [] };
-}
-
-/** Fits a network with hidden layers. */
-export function fitNetwork(problem: Problem, settings: NetworkSettings): Promise<Training> {
-  return withResidualScale(problem, 1, (scaled) => train(scaled, settings));
+  const penalty = l2 > 0 ? ({ l1: 0, l2, chosenBy: "options", standardized: true } as const) : undefined;
+  return { predictor, penalty, history: history.loss, validationHistory: history.validationLoss, warnings: [] };
 }

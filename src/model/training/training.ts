@@ -1,76 +1,82 @@
-// What the linear fit and the network share: their input, their result, and the scale of the default loss.
-import { type Tensor, tensor } from "../../index.ts";
-import { robustSpread, spreadOut } from "../../support/statistics.ts";
+// What the linear fit, the network and the curve share: their input and their result.
+import type { Band, Diagnostics, Tensor } from "../../index.ts";
 import type { Caller } from "../caller.ts";
-import type { Predictor } from "../predictor.ts";
-import { columnOf, robustScalingOf } from "../scaling.ts";
+import type { Settings } from "../options.ts";
+import type { ModelParts } from "../parts.ts";
+import type { Inputs } from "../table/design.ts";
+import { viewOf } from "../table/frame.ts";
 import type { Task } from "../task.ts";
 
-/** A median of this many residuals is within about 2% of that of all of them. */
-const SAMPLE_ROWS = 5000;
-const SAMPLE_ROWS_PER_FEATURE = 10;
-/** On exact data the spread would shrink without end. It stops at this share of the target's own. */
-const LEAST_SPREAD = 1e-6;
-
 /** The rows to fit. */
-export interface Problem {
+export interface Problem extends Inputs, Pick<Settings, "l1" | "l2"> {
   readonly caller: Caller;
   readonly task: Task;
-  readonly x: Tensor;
+  /** The names of the columns of `x`. */
+  readonly features: readonly string[];
+  readonly intercept: boolean;
   readonly y: Tensor;
   readonly weights?: Tensor;
-  readonly l2?: number;
+  readonly lines: Uint32Array;
   /** For each target, the unit in which the loss measures residuals. Without it they are in the data's own units. */
   readonly residualScale?: Tensor;
 }
 
+/** What was added to the mean loss. */
+export interface Penalty {
+  /** The factor of the sum of the absolute coefficients. */
+  readonly l1: number;
+  /** The factor of half the sum of their squares. */
+  readonly l2: number;
+  /** Who set it: the options, the default for classes, or the least leave-one-out loss. */
+  readonly chosenBy: "options" | "default" | "auto";
+  /** Whether the coefficients are those of features with a standard deviation of 1. */
+  readonly standardized: boolean;
+}
+
+/** The figures that say how sure an estimate is. */
+export const FIGURES = ["standardErrors", "pValues", "lower", "upper"] as const;
+
+/** Each figure as [estimates][outputs], in the data's own units. The intercept of a linear model is the first estimate. */
+export interface Uncertainty extends Readonly<Record<(typeof FIGURES)[number], number[][]>> {
+  readonly method: "model" | "sandwich";
+  /** Of a curve: the interval of its mean at each row of x. */
+  band?(x: Tensor): Band;
+}
+
 /** A finished fit. */
 export interface Training {
-  readonly predictor: Predictor;
-  /** The objective after each epoch of a network, or before the first iteration of a linear fit and after each. */
+  readonly predictor: ModelParts["predictor"];
+  /** The objective after each epoch of a network, or before the first iteration of another fit and after each. */
   readonly history: readonly number[];
   /** For a network, the same on the rows that chose its best epoch. */
   readonly validationHistory?: readonly number[];
-  /** For a linear model, whether it is at a minimum. */
+  /** But for a network, whether it is at a minimum. */
   readonly converged?: boolean;
-  readonly residualScale?: Tensor;
+  readonly penalty?: Penalty;
+  /** But for a network, the number of parameters that the rows determine. */
+  readonly rank?: number;
+  /** Whether it has parameters that the rows cannot tell apart, which a warning then names. */
+  readonly isAliased?: boolean;
   readonly warnings: readonly string[];
+  /** Absent for a network or a very large model. Each is computed when it is called, and throws a `RangeError` where its theory does not hold. */
+  readonly inference?: () => Uncertainty;
+  readonly diagnostics?: () => Diagnostics;
 }
 
-/** The problem on some of its rows. */
-export function pickRows(problem: Problem, rows: readonly number[]): Problem {
-  const indices = tensor(rows);
-  const { x, y, weights } = problem;
+/** A way to fit. */
+export type Trainer = (problem: Problem) => Training | Promise<Training>;
+
+/** The problem on some of its rows, which are in order. */
+export function pickRows(problem: Problem, rows: Uint32Array): Problem {
+  const { x, y, weights, offset, lines } = problem;
+  if (rows.length === lines.length) return problem;
+  const indices = viewOf(new Float64Array(rows));
   return {
     ...problem,
     x: x.indexSelect(0, indices),
     y: y.indexSelect(0, indices),
     weights: weights?.indexSelect(0, indices),
+    offset: offset?.indexSelect(0, indices),
+    lines: rows.map((row) => lines[row]),
   };
-}
-
-/**
- * Fits a problem with `train`. The default loss for numbers needs the spread of the residuals first, which comes from
- * up to `rounds` fits of a sample, each with the spread that the one before left.
- */
-export async function withResidualScale(
-  problem: Problem,
-  rounds: number,
-  train: (problem: Problem) => Training | Promise<Training>,
-): Promise<Training> {
-  if (!problem.task.isDefault || problem.task.link !== "identity") return train(problem);
-  const [rows, features] = problem.x.shape;
-  const sample = pickRows(problem, spreadOut(rows, Math.max(SAMPLE_ROWS, SAMPLE_ROWS_PER_FEATURE * features)));
-  const weights = sample.weights?.toTypedArray();
-  const { spread } = robustScalingOf(sample.y, weights);
-  let scale = spread;
-  for (let round = 0, change = 1; round < rounds && change > 1e-3; round++) {
-    const { predictor } = await train({ ...sample, residualScale: scale });
-    const residuals = predictor.outputs(sample.x).sub(sample.y);
-    const spreads = Array.from({ length: scale.size }, (_, t) => robustSpread(columnOf(residuals, t), 0, weights));
-    const next = tensor(spreads).maximum(spread.mul(LEAST_SPREAD));
-    change = next.div(scale).log().abs().max().item();
-    scale = next;
-  }
-  return { ...(await train({ ...problem, residualScale: scale })), residualScale: scale };
 }

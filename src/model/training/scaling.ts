@@ -1,6 +1,6 @@
 // Centres and spreads, by which columns in any units are brought to one scale.
-import { type Tensor, tensor, where } from "../index.ts";
-import { median, robustSpread } from "../support/statistics.ts";
+import { type Tensor, tensor, where } from "../../index.ts";
+import { median, robustSpread } from "../../support/statistics.ts";
 
 /** Column j of a matrix, as a copy. */
 export function columnOf(matrix: Tensor, j: number): Float64Array {
@@ -15,9 +15,10 @@ export interface Scaling {
 
 /** The mean and the standard deviation of each column. A constant column has spread 1. */
 export function scalingOf(matrix: Tensor): Scaling {
-  const isConstant = matrix.max(0).eq(matrix.min(0));
-  const centre = where(isConstant, matrix.max(0), matrix.mean(0));
-  return { centre, spread: where(isConstant, 1, matrix.sub(centre).square().mean(0).sqrt()) };
+  const largest = matrix.max(0);
+  const isConstant = largest.eq(matrix.min(0));
+  const variance = matrix.variance(0).mul(1 - 1 / matrix.shape[0]);
+  return { centre: where(isConstant, largest, matrix.mean(0)), spread: where(isConstant, 1, variance.sqrt()) };
 }
 
 /** The median and the robust spread of each column. Where most values are the same, the standard deviation stands in. */
