@@ -57,10 +57,11 @@ const BAD_INDEX = new Formula(2, (index, length) => index.lt(0).or(index.ge(leng
 
 /** Throws unless each index is a whole number below `length`. */
 export function assertIndices(op: string, what: string, indices: Tensor, length: number): void {
+  const fix = length === 0 ? "There is nothing to choose from." : `Use whole numbers from 0 to ${length - 1}.`;
   assertNone(
     op,
     BAD_INDEX,
     [indices, length],
-    ([index], at) => `${what} ${index}${at} is out of range or not whole. Use whole numbers from 0 to ${length - 1}.`,
+    ([index], at) => `${what} ${index}${at} is out of range or not whole. ${fix}`,
   );
 }

@@ -1,7 +1,7 @@
 // Tensors from a rule.
 import type { DType, FloatArray } from "../kernels/dtype.ts";
 import type { Shape } from "../kernels/layout.ts";
-import { checkArity, checkFlag, checkNumber, checkOptions, RULES } from "../support/errors.ts";
+import { checkArity, checkFlag, checkNumber, checkOptions, isMapCall, RULES } from "../support/errors.ts";
 import { assertIndices } from "./assert.ts";
 import { type CreateOptions, checkTensor, ownType, type TensorLike, toTensor } from "./convert.ts";
 import { build } from "./execute.ts";
@@ -46,23 +46,23 @@ export function ones(shape: Shape, options: CreateOptions = {}): Tensor {
   return filled("ones", shape, options, (data) => data.fill(1));
 }
 
-/** The shape of a tensor, and the options with its type where they name none. */
-export function like(op: string, model: Tensor, options: CreateOptions): [Shape, CreateOptions] {
+/** The shape of a tensor, and the options with its type where they name none. The call may come from an array's `map`. */
+export function like(op: string, model: Tensor, given: CreateOptions, args: IArguments): [Shape, CreateOptions] {
+  checkArity(op, args, 2);
   checkTensor(op, "the first argument", model);
+  const options = isMapCall(args) ? {} : given;
   checkOptions(op, options, ["dtype", "requiresGrad"]);
   return [model.shape, { ...options, dtype: options.dtype ?? model.dtype }];
 }
 
 /** Zeros in the shape and type of a tensor. */
 export function zerosLike(model: Tensor, options: CreateOptions = {}): Tensor {
-  checkArity("zerosLike", arguments, 2);
-  return filled("zerosLike", ...like("zerosLike", model, options));
+  return filled("zerosLike", ...like("zerosLike", model, options, arguments));
 }
 
 /** Ones in the shape and type of a tensor. */
 export function onesLike(model: Tensor, options: CreateOptions = {}): Tensor {
-  checkArity("onesLike", arguments, 2);
-  return filled("onesLike", ...like("onesLike", model, options), (data) => data.fill(1));
+  return filled("onesLike", ...like("onesLike", model, options, arguments), (data) => data.fill(1));
 }
 
 /** A tensor with the same value everywhere. */

@@ -216,12 +216,10 @@ export function randn(shape: Shape, options: CreateOptions = {}): Tensor {
 
 /** `rand` in the shape and type of a tensor. */
 export function randLike(model: Tensor, options: CreateOptions = {}): Tensor {
-  checkArity("randLike", arguments, 2);
-  return drawn("randLike", ...like("randLike", model, options), uniform);
+  return drawn("randLike", ...like("randLike", model, options, arguments), uniform);
 }
 
 /** `randn` in the shape and type of a tensor. */
 export function randnLike(model: Tensor, options: CreateOptions = {}): Tensor {
-  checkArity("randnLike", arguments, 2);
-  return drawn("randnLike", ...like("randnLike", model, options), normal);
+  return drawn("randnLike", ...like("randnLike", model, options, arguments), normal);
 }

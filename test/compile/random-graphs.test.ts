@@ -121,7 +121,7 @@ test.each([
     expectClose(compiled(x, v), all(x, v), tolerance, tolerance);
     expectClose(compiled(v, x), all(v, x), tolerance, tolerance);
   });
-  fc.assert(property, { seed: 3, numRuns: 60 });
+  fc.assert(property, { seed: 3, numRuns: process.env.NDGRAD_TEST_ALL ? 60 : 25 });
 });
 
 test("first and second derivatives equal finite differences", () => {

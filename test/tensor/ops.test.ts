@@ -237,7 +237,7 @@ test("a diagonal is a view, and what is said to be a copy is one", () => {
       [0, 0],
     ]),
     einsum("ij", x),
-    zerosLike(x),
+    ...[x].map(zerosLike),
   ];
   x.diagonal().assign(1);
   expectClose(x, [1, 0, 0, 1]);
