@@ -6,6 +6,7 @@ import {
   clipGradNorm,
   compile,
   Dropout,
+  eye,
   fromNdarray,
   grad,
   jvp,
@@ -17,6 +18,7 @@ import {
   Random,
   rand,
   randn,
+  randnLike,
   SGD,
   scan,
   stack,
@@ -25,6 +27,7 @@ import {
   withRandom,
   zeros,
 } from "ndgrad";
+import { solve } from "ndgrad/linalg";
 
 const SHAPE = [2, 2];
 
@@ -89,6 +92,12 @@ const VALUES = {
   rows: (a, b, k) => stack([a.select(0, k % 2), b.select(1, 0)]),
   softmax: (a, _, k) => a.softmax(k % 2),
   chosen: (a, _, k) => a.indexSelect(0, [k % 2, 1]),
+  rolled: (a, b, k) => a.roll(1, k % 2).add(b.tril()),
+  diagonal: (a) => a.diagonal().erf().diagEmbed(),
+  gathered: (a, b, k) => a.gather(k % 2, b.gt(0.123)),
+  scattered: (a, b) => a.scatterAdd(0, b.gt(0.123), b),
+  noise: (a) => randnLike(a).atan2(a.square().add(1)),
+  solved: (a, b) => solve(a.matmul(a.T).add(eye(2)), b),
   fresh: (_, __, k) => zeros(SHAPE, { requiresGrad: k % 2 === 0 }),
   closedOver: (_, __, k, world) => pick(world.tensors, k),
   ndarrayShared: (_, __, ___, world) => fromNdarray(world.shared),
