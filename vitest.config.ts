@@ -7,8 +7,8 @@ const src = fileURLToPath(new URL("src", import.meta.url));
 const ACCURACY = ["test/{kernels,tensor,autodiff,compile,losses,optim,nn,solvers}/*.test.ts"];
 
 /** test/setup.ts sets up the engine that a project is named after. */
-function project(name: string, include: string[], exclude: string[] = []) {
-  return { extends: true as const, test: { name, include, exclude, env: { NDGRAD_TEST_ENGINE: name } } };
+function project(name: string, include: string[], exclude: string[] = [], globalSetup: string[] = []) {
+  return { extends: true as const, test: { name, include, exclude, globalSetup, env: { NDGRAD_TEST_ENGINE: name } } };
 }
 
 export default defineConfig({
@@ -24,11 +24,11 @@ export default defineConfig({
     hookTimeout: 300_000,
     projects: [
       project("two-threads", ["test/**/*.test.ts"], ["test/package/**"]),
-      // These need OpenBLAS, Chromium and the npm registry.
+      // These need OpenBLAS, Chromium, the npm registry and what test/package/tools/install fetches.
       ...(process.env.NDGRAD_TEST_ALL
         ? [
             ...["one-thread", "blas", "no-webassembly"].map((name) => project(name, ACCURACY)),
-            project("package", ["test/package/*.test.ts"]),
+            project("package", ["test/package/*.test.ts"], [], ["test/package/pack.ts"]),
           ]
         : []),
     ],

@@ -1,4 +1,5 @@
 // JavaScript's own containers tell nobody of a change, so a trace keeps a copy of those that a function can reach.
+import { isBuiltIn } from "../support/errors.ts";
 import { isObserved } from "../tensor/observe.ts";
 import { Random } from "../tensor/random.ts";
 import { Tensor } from "../tensor/tensor.ts";
@@ -22,9 +23,9 @@ export function isOpaque(value: unknown): boolean {
 /** The items of a list or a set, or the keys and values in turn of a map or an object. */
 function itemsOf(container: object): List {
   if (isList(container)) return container;
-  if (container instanceof Set) return [...container];
+  if (isBuiltIn(container, Set)) return [...container];
   const items: unknown[] = [];
-  for (const [key, value] of container instanceof Map ? container : Object.entries(container)) items.push(key, value);
+  for (const [key, value] of isBuiltIn(container, Map) ? container : Object.entries(container)) items.push(key, value);
   return items;
 }
 
@@ -39,10 +40,10 @@ function refill(container: object, items: List): void {
   if (isList(container)) {
     if (Array.isArray(container)) container.length = items.length;
     for (let i = 0; i < items.length; i++) container[i] = items[i];
-  } else if (container instanceof Set) {
+  } else if (isBuiltIn(container, Set)) {
     container.clear();
     for (let i = 0; i < items.length; i++) container.add(items[i]);
-  } else if (container instanceof Map) {
+  } else if (isBuiltIn(container, Map)) {
     container.clear();
     for (let i = 0; i < items.length; i += 2) container.set(items[i], items[i + 1]);
   } else {

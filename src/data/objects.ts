@@ -1,5 +1,5 @@
 // A table from values that are in memory already.
-import { show } from "../support/errors.ts";
+import { isBuiltIn, show } from "../support/errors.ts";
 import { TableError } from "./errors.ts";
 import type { TableOptions } from "./options.ts";
 import { type Body, feedRows, readColumns } from "./read.ts";
@@ -9,7 +9,7 @@ import type { Table } from "./table.ts";
 /** A row of numbers, texts, dates and nulls, as the cells of a file. */
 export function rowOf(values: readonly unknown[], line: number, followsBlank = false): Row {
   const cells = values.map((value) => {
-    if (value instanceof Date) return value.toJSON()?.replace("T00:00:00.000Z", "") ?? "";
+    if (isBuiltIn(value, Date)) return value.toJSON()?.replace("T00:00:00.000Z", "") ?? "";
     if (Object(value) !== value) return String(value ?? "");
     throw new TableError(`A cell holds ${show(value)}. Use a number, a text, a date or null.`, line);
   });

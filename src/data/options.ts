@@ -1,5 +1,5 @@
 // The options of reading, and their checks.
-import { checkChoice, checkNumber, checkOptions, isPlainObject, RULES, show } from "../support/errors.ts";
+import { checkChoice, checkNumber, checkOptions, isBuiltIn, isPlainObject, RULES, show } from "../support/errors.ts";
 import type { Mark } from "./cells.ts";
 import { DATE_ORDERS } from "./dates.ts";
 import { quote } from "./errors.ts";
@@ -53,7 +53,7 @@ export function checkSource(op: string, source: unknown): string | Uint8Array {
   }
   if (typeof source === "string") return source;
   if (ArrayBuffer.isView(source)) return new Uint8Array(source.buffer, source.byteOffset, source.byteLength);
-  if (source instanceof ArrayBuffer) return new Uint8Array(source);
+  if (isBuiltIn(source, ArrayBuffer)) return new Uint8Array(source);
   throw new TypeError(`${op}: the source must be a string, a Uint8Array or an ArrayBuffer, but got ${show(source)}.`);
 }
 

@@ -1,6 +1,6 @@
 // A model as a program holds it: the figures that the command prints as JSON, with two methods.
 import { checkTableOptions } from "../data/options.ts";
-import { checkArity, checkFlag, checkOptions, show } from "../support/errors.ts";
+import { checkArity, checkFlag, checkOptions, isBuiltIn, show } from "../support/errors.ts";
 import { type Caller, newCaller } from "./caller.ts";
 import { readModel, writeModel } from "./file.ts";
 import { fitObservations } from "./fit.ts";
@@ -111,7 +111,7 @@ export async function fitCurve(table: TableSource, options: FitCurveOptions): Pr
 /** The model in the bytes that `model.save()` gave or `ndgrad fit --save` wrote. */
 export function loadModel(bytes: Uint8Array | ArrayBuffer): Model {
   checkArity("loadModel", arguments, 1);
-  if (!ArrayBuffer.isView(bytes) && !(bytes instanceof ArrayBuffer)) {
+  if (!ArrayBuffer.isView(bytes) && !isBuiltIn(bytes, ArrayBuffer)) {
     throw new TypeError(`loadModel: takes the bytes of a file, from readFileSync or fetch, but got ${show(bytes)}.`);
   }
   const parts = readModel(bytes, "loadModel: the file");

@@ -1,5 +1,5 @@
 import type { DType } from "../kernels/dtype.ts";
-import { checkArity, checkFlag, checkOptions, isPlainObject } from "../support/errors.ts";
+import { checkArity, checkFlag, checkOptions, isBuiltIn, isPlainObject } from "../support/errors.ts";
 import { context } from "../tensor/context.ts";
 import type { TensorLike } from "../tensor/convert.ts";
 import { leftovers, Observed, observed } from "../tensor/observe.ts";
@@ -149,6 +149,6 @@ function isState(tensor: Tensor): boolean {
 }
 
 function entriesOf(value: unknown): Iterable<[unknown, unknown]> {
-  if (Array.isArray(value) || value instanceof Map) return value.entries();
+  if (Array.isArray(value) || isBuiltIn(value, Map)) return value.entries();
   return isPlainObject(value) ? Object.entries(value) : [];
 }

@@ -1,4 +1,4 @@
-import { checkArity, checkFunction, checkNumber, RULES, show } from "../support/errors.ts";
+import { checkArity, checkFunction, checkNumber, isBuiltIn, RULES, show } from "../support/errors.ts";
 import type { Environment, Policy, Transition } from "./interface.ts";
 import { snapshot } from "./snapshot.ts";
 import { checkAction, checkSpace, isList } from "./spaces.ts";
@@ -63,7 +63,7 @@ export class Episode<State, Action> implements Iterable<Transition<State, Action
   }
 
   #isFinished(state: State): boolean {
-    if (state instanceof Promise)
+    if (isBuiltIn(state, Promise))
       throw new TypeError("Episode: the state is a promise. An environment's methods must be synchronous.");
     return Boolean(this.#env.finished(state));
   }

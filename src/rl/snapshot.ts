@@ -1,4 +1,5 @@
 import { Tensor } from "../index.ts";
+import { isBuiltIn } from "../support/errors.ts";
 
 /**
  * A deep copy of a state, which a step that works in place cannot change. An object with a `clone` method copies
@@ -11,8 +12,9 @@ export function snapshot<T>(state: T, copies?: Map<unknown, unknown>): T {
   // The `slice` of a Node Buffer would share its memory.
   if (ArrayBuffer.isView(state) && "length" in state) return TYPED_ARRAY.slice.call(state) as T;
   if ("clone" in state && typeof state.clone === "function") return state.clone();
-  if (state instanceof Date || state instanceof ArrayBuffer || state instanceof DataView) return structuredClone(state);
-  if (state instanceof Set) return new Set(state) as T;
+  if (isBuiltIn(state, Date) || isBuiltIn(state, ArrayBuffer) || isBuiltIn(state, DataView))
+    return structuredClone(state);
+  if (isBuiltIn(state, Set)) return new Set(state) as T;
   if (isConstant(state)) return state;
   return (copies?.get(state) ?? copyMembers(state, copies ?? new Map())) as T;
 }
@@ -36,7 +38,7 @@ function isConstant(state: object): boolean {
 }
 
 function copyMembers(state: object, copies: Map<unknown, unknown>): object {
-  if (state instanceof Map) {
+  if (isBuiltIn(state, Map)) {
     const copy = new Map();
     copies.set(state, copy);
     for (const [key, value] of state) copy.set(key, snapshot(value, copies));

@@ -101,6 +101,11 @@ export function isPlainObject(value: unknown): value is Record<string, unknown> 
   return prototype === null || Object.getPrototypeOf(prototype) === null;
 }
 
+/** `instanceof` for one of JavaScript's own classes. It also knows those of another realm, as Node's are under Jest. */
+export function isBuiltIn<T>(value: unknown, Kind: { readonly name: string; readonly prototype: T }): value is T {
+  return typeof value === "object" && Object.prototype.toString.call(value) === `[object ${Kind.name}]`;
+}
+
 /** Refuses options that are not an object, or that have a key not among `known`. */
 export function checkOptions(op: string, options: unknown, known: readonly string[]): void {
   if (!isPlainObject(options)) {

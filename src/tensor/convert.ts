@@ -89,7 +89,15 @@ export function toTensor(op: string, data: TensorLike, dtype: DType = "float64",
 /** Refuses a value that is not a tensor. */
 export function checkTensor(op: string, name: string, value: unknown): asserts value is Tensor {
   if (!(value instanceof Tensor))
-    throw new TypeError(`${op}: ${name} must be a tensor, but got ${show(value)}. Make one with tensor().`);
+    throw new TypeError(
+      `${op}: ${name} must be a tensor, but got ${show(value)}. ${ifForeign(value) ?? "Make one with tensor()."}`,
+    );
+}
+
+/** The fix for a tensor that is not one of this engine's. */
+export function ifForeign(value: unknown): string | undefined {
+  if (value instanceof Tensor || typeof (value as Partial<Tensor> | null)?.toNdarray !== "function") return undefined;
+  return 'It is from another copy of ndgrad. Keep one copy ("npm ls ndgrad" lists them), or pass its toNdarray().';
 }
 
 /** Whether a value is a scijs `ndarray`. */
@@ -151,7 +159,7 @@ function flatten(op: string, data: unknown, shape: Shape, elements: FloatArray):
     } else if (length === undefined && !isList(value)) {
       const fix =
         value instanceof Tensor ? "Join tensors with stack()." : "Convert it first; NaN can stand for a missing value.";
-      throw new TypeError(`${op}: ${where()} is ${show(value)}, not a number. ${fix}`);
+      throw new TypeError(`${op}: ${where()} is ${show(value)}, not a number. ${ifForeign(value) ?? fix}`);
     } else if (!isList(value) || value.length !== length) {
       const found = isList(value) ? `has length ${value.length}` : `is ${show(value)}`;
       throw new RangeError(

@@ -1,31 +1,22 @@
 // The package as users get it: packed from a copy of the sources, and installed outside the checkout.
-import { execFileSync } from "node:child_process";
-import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { cpSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { fileURLToPath, pathToFileURL } from "node:url";
+import { pathToFileURL } from "node:url";
 import { chromium } from "playwright-core";
 import { build, preview } from "vite";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { describe, expect, inject, test } from "vitest";
+import { ENTRIES } from "../../scripts/entries.js";
 import { about } from "../model/support.ts";
+import { install, root, run, tools } from "./pack.ts";
 
-const root = fileURLToPath(new URL("../..", import.meta.url));
-const scratch = mkdtempSync(join(tmpdir(), "ndgrad-package-"));
-const [source, project] = [join(scratch, "source"), join(scratch, "project")];
+const { scratch, source, tarball, project } = inject("packed");
 const tool = (name) => join(root, "node_modules/.bin", name);
-const run = (cwd, command, ...args) => execFileSync(command, args, { cwd, encoding: "utf8", stdio: "pipe" });
-let tarball = "";
-
-function install(folder, ...args) {
-  mkdirSync(folder);
-  writeFileSync(join(folder, "package.json"), '{ "type": "module" }');
-  run(folder, "npm", "install", "--prefer-offline", ...args);
-}
+const NAMES = ENTRIES.map(({ name }) => name);
 
 function expectWorking(folder) {
   const program = `
     import { compile, full, grad } from "ndgrad";
-    await Promise.all(["blas", "data", "model", "rl", "symbolic"].map((subpath) => import("ndgrad/" + subpath)));
+    await Promise.all(${JSON.stringify(NAMES)}.map((name) => import(name)));
     console.log(compile(grad((x) => x.matmul(x).sum()))(full([64, 64], 1)).max().item());`;
   expect(run(folder, "node", "--input-type=module", "-e", program).trim()).toBe("128");
   writeFileSync(join(folder, "line.csv"), `x,y\n${[1, 2, 3, 4, 5, 6].map((x) => `${x},${2 * x + 1}`).join("\n")}`);
@@ -34,18 +25,6 @@ function expectWorking(folder) {
   );
   expect([coef[0][0], intercept[0]]).toEqual([expect.closeTo(2, 6), expect.closeTo(1, 6)]);
 }
-
-beforeAll(() => {
-  for (const file of run(root, "git", "ls-files", "--cached", "--others", "--exclude-standard").trim().split("\n")) {
-    if (existsSync(join(root, file))) cpSync(join(root, file), join(source, file));
-  }
-  const git = (...args) => run(source, "git", "-c", "user.name=test", "-c", "user.email=test@example.com", ...args);
-  for (const args of [["init"], ["add", "."], ["commit", "-m", "copy"]]) git(...args);
-  symlinkSync(join(root, "node_modules"), join(source, "node_modules"));
-  tarball = join(source, run(source, "npm", "pack", "--silent").trim().split("\n").at(-1));
-  install(project, "--ignore-scripts", tarball);
-});
-afterAll(() => rmSync(scratch, { recursive: true }));
 
 test("the tarball works with install scripts off", () => expectWorking(project));
 
@@ -56,14 +35,15 @@ test("a git URL works", () => {
 
 test("publint and arethetypeswrong find nothing", () => {
   expect(run(source, tool("publint"), "run", tarball, "--strict")).toMatch(/All good/);
-  expect(run(source, tool("attw"), tarball, "--profile", "esm-only")).toMatch(/node16 \(from ESM\).*🟢/s);
+  const subpaths = NAMES.map((name) => name.replace("ndgrad", "."));
+  expect(run(source, tool("attw"), tarball, "--entrypoints", ...subpaths)).toMatch(/No problems found/);
 });
 
 test("the types need no other package, and have no any", () => {
   writeFileSync(
     join(project, "use.ts"),
     `import { compile, grad, HuberLoss, type Tensor, tensor } from "ndgrad";
-     import "ndgrad/blas"; import "ndgrad/data"; import "ndgrad/linalg"; import "ndgrad/rl"; import "ndgrad/symbolic";
+     ${NAMES.map((name, i) => `import * as entry${i} from "${name}"; export { entry${i} };`).join("\n")}
      import { fitTable, loadModel } from "ndgrad/model";
      interface Point { x: number; y: number }
      export const refit = async (points: Point[]) => loadModel((await fitTable(points, { target: "y" })).save()).coef;
@@ -86,6 +66,31 @@ test("the types need no other package, and have no any", () => {
       "grep -rnE '(: |<|\\| )any\\b' --include=*.d.ts node_modules/ndgrad/dist | grep -vE ':\\s*/?\\*' || true",
     ),
   ).toBe("");
+});
+
+test.each([
+  ["node16", "node16", ["cts", "mts"]],
+  ["node10", "commonjs", ["ts"]],
+  ["bundler", "esnext", ["ts"]],
+])("TypeScript 5 resolves every entry as %s, with one type of Tensor", (resolution, module, extensions) => {
+  const folder = join(project, resolution);
+  const [first, last] = [extensions[0], extensions.at(-1)];
+  const imports = NAMES.map((name, i) => `import * as entry${i} from "${name}"; Object.keys(entry${i});`).join("\n");
+  mkdirSync(folder);
+  writeFileSync(join(folder, "package.json"), JSON.stringify({ type: module === "esnext" ? "module" : "commonjs" }));
+  writeFileSync(join(folder, `made.${first}`), `${imports}\nexport const made = entry0.tensor([[4]]);`);
+  writeFileSync(
+    join(folder, `used.${last}`),
+    `${imports}
+     import { cholesky } from "ndgrad/linalg";
+     import { made } from "./made.${first.replace("t", "j")}";
+     // @ts-expect-error
+     const root: string = cholesky(made.add(entry0.tensor(5))).item();
+     console.log(root);`,
+  );
+  const flags = `--strict --skipDefaultLibCheck --target es2022 --module ${module} --moduleResolution ${resolution}`;
+  run(folder, join(tools, "node_modules/.bin/tsc"), `used.${last}`, ...flags.split(" "));
+  expect(run(folder, "node", `used.${last.replace("t", "j")}`)).toBe("3\n");
 });
 
 test("without koffi, useBlas says to install it", () => {
@@ -138,9 +143,9 @@ describe("bundled by Vite, in Chromium", () => {
   test("the example page follows a dragged outlier, at one call into WebAssembly a step", async () => {
     cpSync(join(root, "examples/browser"), join(project, "page"), { recursive: true });
     await open("page", {}, async (page, modules) => {
-      expect(modules.filter((id) => /browser-external|dist\/(cli|data|model|blas)\/|csv|papa|koffi/.test(id))).toEqual(
-        [],
-      );
+      expect(
+        modules.filter((id) => /browser-external|dist\/(cjs|esm\/(data|model|blas))\/|csv|papa|koffi/.test(id)),
+      ).toEqual([]);
       const settled = async () => {
         const text = await page.getByText("settled").textContent();
         return { slope: Number(text.match(/slope (\S+),/)[1]), steps: Number(text.match(/after (\d+)/)[1]) };
@@ -178,7 +183,7 @@ describe("bundled by Vite, in Chromium", () => {
       </script>`,
     );
     await open("models", {}, async (page, modules) => {
-      expect(modules.filter((id) => /browser-external|cli\.js/.test(id))).toEqual([]);
+      expect(modules.filter((id) => /browser-external|dist\/cjs/.test(id))).toEqual([]);
       for (const { predicted, ...model } of models) {
         const json = await page.evaluate((given) => globalThis.predict(given), { ...model, table });
         expect(JSON.parse(json)).toEqual(about(predicted));

@@ -14,7 +14,7 @@ import { textGrid } from "../../data/layout.ts";
 import { rowOf, tableFromValues } from "../../data/objects.ts";
 import { checkSource } from "../../data/options.ts";
 import { findName, indexOfName, Table } from "../../data/table.ts";
-import { isPlainObject, show } from "../../support/errors.ts";
+import { isBuiltIn, isPlainObject, show } from "../../support/errors.ts";
 import { Progress } from "../../support/progress.ts";
 import { counted } from "../../support/words.ts";
 import { type Caller, OptionError } from "../caller.ts";
@@ -51,7 +51,7 @@ type Select = (header: Header) => Selection;
 const LONG_READ_BYTES = 1 << 24;
 
 const isContent = (source: unknown): source is FileContent =>
-  typeof source === "string" || ArrayBuffer.isView(source) || source instanceof ArrayBuffer;
+  typeof source === "string" || ArrayBuffer.isView(source) || isBuiltIn(source, ArrayBuffer);
 
 /** Whether a value is of a kind that can be read. */
 export function isTableSource(value: unknown): value is TableSource {

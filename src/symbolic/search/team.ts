@@ -57,15 +57,15 @@ export function localTeam(problem: Problem, foundings: readonly Founding[], pace
   };
 }
 
-/** The name that package.json gives the worker's script. The build sets it, so the sources never start a stale one. */
+/** The path of the worker's script. The build for Node sets it, so the sources never start a stale one. */
 declare const BUILT_WORKER: string;
 
 /** A worker, or nothing where there are none, or where this is not the package as it was built, as in a bundle. */
 function startWorker(assignment: Assignment): Worker | undefined {
   const threads = globalThis.process?.getBuiltinModule?.("node:worker_threads");
-  if (!threads || typeof BUILT_WORKER === "undefined") return undefined;
   try {
-    return new threads.Worker(new URL(import.meta.resolve(BUILT_WORKER)), { workerData: assignment, execArgv: [] });
+    if (!threads || typeof BUILT_WORKER === "undefined") return undefined;
+    return new threads.Worker(BUILT_WORKER, { workerData: assignment, execArgv: [] });
   } catch {
     return undefined;
   }

@@ -4,6 +4,7 @@ import { Formula } from "../../kernels/scalar/formula.ts";
 import { OPS, type OpName } from "../../kernels/scalar/ops.ts";
 import { isSimpleExponent } from "../../kernels/scalar/vector-math.ts";
 import { checkArity, show } from "../../support/errors.ts";
+import { ifForeign } from "../convert.ts";
 import { type Operand, Tensor } from "../tensor.ts";
 import { map, resultType } from "./map.ts";
 
@@ -19,7 +20,7 @@ export function elementwise(op: OpName, operands: readonly Operand[]): Tensor {
   for (const operand of operands) {
     if (typeof operand === "number" || operand instanceof Tensor) continue;
     throw new TypeError(
-      `${op}: an operand must be a tensor or a number, but got ${show(operand)}. Wrap arrays with tensor().`,
+      `${op}: an operand must be a tensor or a number, but got ${show(operand)}. ${ifForeign(operand) ?? "Wrap arrays with tensor()."}`,
     );
   }
   // Numbers are operands, so that a kernel serves them all. Only an exponent can change which kernel is best.

@@ -1,0 +1,1 @@
+test("the whole job", () => require("./job.js")(require), 120_000);

@@ -1,0 +1,1 @@
+exports.squares = require("ndgrad").formulaLoss({ name: "Squares", kind: "distance", value: (r) => r.square() });

@@ -1,0 +1,4 @@
+import { HuberLoss } from "ndgrad";
+
+export { squares } from "./loss.js";
+export const huber = HuberLoss(1);

@@ -1,0 +1,1 @@
+require("./job.js")(require).then(() => console.log("done"));
