@@ -1,24 +1,11 @@
 // Reads handwritten digits of 8 × 8 pixels with a small network, and tests it on every fifth row.
 // The data is by E. Alpaydin and C. Kaynak (UCI optical digits, CC BY 4.0).
 // Run: npx tsx examples/digits.ts [which row of each five to hold out, 0 to 4] [seed]
-import { readFileSync } from "node:fs";
-import { cosineDecay, Dropout, fit, Linear, manualSeed, ReLU, Sequential, softmaxCrossEntropy, tensor } from "ndgrad";
+import { cosineDecay, Dropout, fit, Linear, manualSeed, ReLU, Sequential, softmaxCrossEntropy } from "ndgrad";
+import { readDigits } from "./data/digits.ts";
 
 const [offset = 0, seed = 1] = process.argv.slice(2).map(Number);
-const text = readFileSync(new URL("data/digits.csv", import.meta.url), "utf8");
-const [, ...lines] = text.trim().split("\n");
-const rows = lines.map((line) => line.split(",").map(Number));
-
-/** Each row has 64 pixels from 0 to 16, and then the digit. */
-function examples(isWanted: (index: number) => boolean) {
-  const table = tensor(
-    rows.filter((_, i) => isWanted(i)),
-    { dtype: "float32" },
-  );
-  return { x: table.slice(1, 0, 64).div(16), y: table.slice(1, 64).squeeze(1) };
-}
-const train = examples((i) => i % 5 !== offset);
-const test = examples((i) => i % 5 === offset);
+const { train, test } = readDigits(offset);
 
 manualSeed(seed);
 const model = new Sequential(

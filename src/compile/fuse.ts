@@ -6,6 +6,7 @@ import type { Operation } from "../kernels/operation.ts";
 import { ProductOperation } from "../kernels/product/product.ts";
 import { CONSTANT, Expr, folder, INPUT, input } from "../kernels/scalar/expr.ts";
 import { Formula } from "../kernels/scalar/formula.ts";
+import { SideBySide } from "../kernels/side-by-side.ts";
 import { type Graph, isWhole, type MapSource, type OperationSource, type Ref, type Value } from "./graph.ts";
 
 /** More results than this in one loop would spill its registers. */
@@ -69,10 +70,23 @@ export function fuse(graph: Graph, outputs: readonly Value[]): Step[] {
     }
   }
 
-  const units = stages.flat();
+  const units = stages.flatMap(withLoopsJoined);
   const homes = new Map<Expr, Kernel>();
   for (const unit of units) if (unit instanceof Kernel) unit.write(homes);
   return attachEpilogues(units.map((unit) => (unit instanceof Kernel ? unit.toStep() : unit)));
+}
+
+/** A stage in which the steps that would each keep only one thread busy are one step. */
+function withLoopsJoined(stage: readonly (Step | Kernel)[]): readonly (Step | Kernel)[] {
+  const isLoop = (unit: Step | Kernel): unit is Step => !(unit instanceof Kernel) && "lowerAsTask" in unit.operation;
+  const loops = stage.filter(isLoop);
+  if (loops.length < 2) return stage;
+  const joined = {
+    operation: new SideBySide(loops.map(({ operation, inputs }) => ({ operation, arity: inputs.length }))),
+    inputs: loops.flatMap(({ inputs }) => inputs),
+    outputs: loops.flatMap(({ outputs }) => outputs),
+  };
+  return [...stage.filter((unit) => !isLoop(unit)), joined];
 }
 
 const sourceOf = (value: Value): MapSource => value.source as MapSource;

@@ -1,7 +1,7 @@
 import type { DType, FloatArray } from "./dtype.ts";
 import type { Layout, Shape, View } from "./layout.ts";
 import type { Arena } from "./wasm/heap.ts";
-import type { Phase } from "./wasm/schedule.ts";
+import type { Phase, Task } from "./wasm/schedule.ts";
 
 /** A computation on arrays of known shapes. Eager code runs it at once; `compile` makes it a step of a plan. */
 export interface Operation {
@@ -20,6 +20,8 @@ export interface Operation {
    * form, a plan calls `run`.
    */
   lower?(inputs: readonly Layout[], outputs: readonly number[], scratch: Arena): Phase[] | undefined;
+  /** For one that cannot be shared out: all its calls as one task, if that is possible, to run beside others. */
+  lowerAsTask?(inputs: readonly Layout[], outputs: readonly number[], scratch: Arena): Task | undefined;
   /** The same with only the results that are wanted, where the others can be left out. */
   keeping?(wanted: readonly boolean[]): Operation;
 }

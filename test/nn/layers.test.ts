@@ -90,6 +90,18 @@ test("a network that is large enough for the kernels and for threads gives what 
   for (const [, run] of MODES) expectClose(run(gradient)(x).indexSelect(0, some), expected, 1e-9, 1e-12);
 });
 
+test.each([
+  [nd.LSTM, 12],
+  [nd.GRU, 70],
+])("a compiled recurrent layer, whose loops run side by side, gives what the eager one does (%#)", (Kind, hidden) => {
+  manualSeed(3);
+  const layer = new Kind(2, hidden, { bidirectional: true });
+  const start = randn([2, 9, hidden]);
+  const both = nd.valueAndGrad(([x, h]) => lossOf(layer.forward(x, Kind === nd.LSTM ? [h, h] : h).flat()));
+  const [x, compiled] = [randn([9, hidden > 12 ? 4 : 110, 2]), compile(both)];
+  expectClose(compiled([x, start]), both([x, start]), 1e-9, 1e-12);
+});
+
 test.each(MODES)("a query that sees no key gives the output's bias and no NaN, %s", (_, run) => {
   const attention = new nd.MultiheadAttention(4, 2);
   attention.out_proj.bias.assign([1, 2, 3, 4]);

@@ -6,11 +6,14 @@ import { mapCall } from "../../kernels/map/lower.ts";
 import type { Operation } from "../../kernels/operation.ts";
 import { IDENTITY } from "../../kernels/scalar/formula.ts";
 import { type Arena, getHeap, type Heap } from "../../kernels/wasm/heap.ts";
-import { type Call, type Phase, Schedule } from "../../kernels/wasm/schedule.ts";
+import { type Call, type Phase, Schedule, type Task } from "../../kernels/wasm/schedule.ts";
 import { partsOf, planBuffers } from "../buffers.ts";
 import { fuse, neededFor, type Step } from "../fuse.ts";
 import type { Graph, Value } from "../graph.ts";
 import { lowerSteps } from "../lower.ts";
+
+/** A task lists each call of each round, which beyond this many takes too long to write out. */
+const MAX_UNROLLED_CALLS = 1 << 15;
 
 /** A body whose inputs are constants, the carry, slices, and further constants. Its results begin with the next carry. */
 export interface LoopBody {
@@ -72,7 +75,40 @@ export class Loop implements Operation {
   }
 
   lower(layouts: readonly Layout[], outputs: readonly number[], scratch: Arena): Phase[] {
-    const { results, length, carried, constants } = this.#body;
+    const { before, round, after } = this.#lowerParts(layouts, outputs, scratch);
+    const schedule = new Schedule(getHeap() as Heap, round, scratch, true);
+    const repeat = (): void => {
+      schedule.load();
+      for (let step = 0; step < this.#body.length; step++) {
+        schedule.run();
+        schedule.advance();
+      }
+    };
+    return [[before], repeat, [after]];
+  }
+
+  lowerAsTask(layouts: readonly Layout[], outputs: readonly number[], scratch: Arena): Task | undefined {
+    const { length } = this.#body;
+    const { before, round, after } = this.#lowerParts(layouts, outputs, scratch);
+    const isSerial = (phase: Phase): phase is readonly Task[] => typeof phase !== "function" && phase.length <= 1;
+    if (!round.every(isSerial)) return undefined;
+    const calls = round.flat(2);
+    if (calls.length * length > MAX_UNROLLED_CALLS) return undefined;
+    const at = (step: number): Call[] =>
+      calls.map((call) => {
+        const { kernel, args, steps } = call;
+        return steps ? { kernel, args: args.map((arg, k) => arg + step * steps[k]) } : call;
+      });
+    return [...before, ...Array.from({ length }, (_, step) => at(step)).flat(), ...after];
+  }
+
+  /** The calls that set the loop up, the phases of its first round, and the calls that hand over the last carry. */
+  #lowerParts(
+    layouts: readonly Layout[],
+    outputs: readonly number[],
+    scratch: Arena,
+  ): { before: Task; round: Phase[]; after: Task } {
+    const { results, carried, constants } = this.#body;
     const { steps, inputs, carry } = this.#plan();
     const heap = getHeap() as Heap;
     const needed = [
@@ -108,15 +144,7 @@ export class Loop implements Operation {
     const arrayOf = (value: Value): FloatArray =>
       heap.arrays[value.dtype].subarray(place(value).offset, place(value).offset + value.size);
     const phases = lowerSteps(steps, offsets, scratch, (step) => runStep(step, arrayOf));
-    const schedule = new Schedule(heap, [[enter], ...phases, [leave], [pass]], scratch, true);
-    const repeat = (): void => {
-      schedule.load();
-      for (let step = 0; step < length; step++) {
-        schedule.run();
-        schedule.advance();
-      }
-    };
-    return [[before], repeat, [after]];
+    return { before, round: [[enter], ...phases, [leave], [pass]], after };
   }
 
   #isSliced(input: number): boolean {

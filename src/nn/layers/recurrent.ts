@@ -1,5 +1,7 @@
 import type { DType } from "../../kernels/dtype.ts";
+import { taskCount } from "../../kernels/map/lower.ts";
 import { checkArity, checkFlag, checkNumber, checkOptions, RULES, show } from "../../support/errors.ts";
+import { context } from "../../tensor/context.ts";
 import { concat, stack } from "../../tensor/ops/indexing.ts";
 import { constant, resultType } from "../../tensor/ops/map.ts";
 import { flip } from "../../tensor/ops/views.ts";
@@ -20,6 +22,9 @@ export interface RecurrentOptions {
   /** The type of the weights: "float64" by default. */
   dtype?: DType;
 }
+
+/** Each half then still fills a tile of the product. */
+const MIN_BATCH_TO_HALVE = 8;
 
 /** What sets one kind of recurrent layer apart. */
 interface Cell {
@@ -91,7 +96,7 @@ abstract class Recurrent extends Module {
 
   /** @internal The outputs, and the parts of the last state. */
   protected run(x: Tensor, given: readonly Tensor[] | undefined): [Tensor, Tensor[]] {
-    const { name, state, arrange, update } = this.#cell;
+    const { name, state } = this.#cell;
     const [inputs, hidden] = [this.weight_ih_l0.shape[1], this.weight_hh_l0.shape[1]];
     checkLayout(name, "the input", x, ["batch", "time", ["features", inputs]]);
     const [batch, time] = x.shape;
@@ -105,6 +110,22 @@ abstract class Recurrent extends Module {
       ["hidden", hidden],
     ] as const;
     for (const [i, part] of given?.entries() ?? []) checkLayout(name, `the state ${state[i]}`, part, axes);
+    // A compiled loop whose step is too small to share out runs as two, each on a thread with half of the batch.
+    const work = batch * 4 * hidden * hidden;
+    if (!context.tracer || batch < MIN_BATCH_TO_HALVE || taskCount(work) > 1 || taskCount(time * work) < 2)
+      return this.#throughLayers(x, given);
+    const [first, second] = [[0, batch >> 1], [batch >> 1]].map((rows) =>
+      this.#throughLayers(
+        x.slice(0, ...rows),
+        given?.map((part) => part.slice(1, ...rows)),
+      ),
+    );
+    return [concat([first[0], second[0]]), first[1].map((part, i) => concat([part, second[1][i]], 1))];
+  }
+
+  #throughLayers(x: Tensor, given: readonly Tensor[] | undefined): [Tensor, Tensor[]] {
+    const { name, state, arrange, update } = this.#cell;
+    const [batch, hidden] = [x.shape[0], this.weight_hh_l0.shape[1]];
     const dtype = resultType([x, this.weight_hh_l0, ...(given ?? [])]);
 
     const ends: Tensor[][] = [];
