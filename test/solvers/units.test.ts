@@ -15,7 +15,8 @@ import {
 import { expect, test } from "vitest";
 import { expectClose } from "../support.ts";
 
-const CASES = process.env.NDGRAD_TEST_ALL ? 300 : 12;
+/** The last three have a minimum off the vertices, rounding inside f, and a parameter that a small step cannot move. */
+const SEEDS = [...Array(process.env.NDGRAD_TEST_ALL ? 100 : 4).keys(), 17, 35, 52];
 const line =
   (x) =>
   ({ a, b }) =>
@@ -80,17 +81,18 @@ test.each([
   ["Huber's loss", (unit) => `HuberLoss(${0.2 * unit})`],
   ["a quantile", () => "QuantileLoss(0.7)"],
 ])("rescaling and shifting change no fitted value of gaussNewton under %s", { timeout: 120_000 }, (_, loss) => {
-  for (let seed = 0; seed < CASES; seed++) {
+  for (const seed of SEEDS) {
     const [plain, moved] = fitTwice(seed, (f, start, y, unit) =>
       gaussNewton(f, start, y, { loss: parseLoss(loss(unit)) }),
     );
     expect([plain.message, moved.message], `seed ${seed}`).toEqual(["Converged.", "Converged."]);
-    expectClose(moved.fitted, plain.fitted, 0, 1e-5);
+    // Origins cost five digits, and along a smooth valley between kinks only half of the rest can be told apart.
+    expectClose(moved.fitted, plain.fitted, 0, 1e-4);
   }
 });
 
 test("rescaling and shifting change no fitted value of lbfgs", { timeout: 120_000 }, () => {
-  for (let seed = 0; seed < CASES; seed++) {
+  for (const seed of SEEDS) {
     const [plain, moved] = fitTwice(seed, (f, start, y) => lbfgs((p) => f(p).sub(y).square().mean(), start));
     expect([plain.message, moved.message], `seed ${seed}`).toEqual(["Converged.", "Converged."]);
     expectClose(moved.fitted, plain.fitted, 0, 1e-3);

@@ -96,11 +96,12 @@ function minimise<S>(
     return end(failure(`${culprit} at the start. Start from another point.`));
   }
 
-  for (let surveyed = 0; ; ) {
+  for (let surveyed = { iterations, value: point.value }; ; ) {
     const gradient = freeGradient(point, parameters);
     const enough = tolerance * Math.min(1, Math.abs(point.value));
     const isSmall = sensitivity({ ...point, gradient }) <= enough;
-    const isSlow = surveys && iterations - surveyed >= PATIENCE.fixed + PATIENCE.perParameter * gradient.length;
+    const isSlow =
+      surveys && iterations - surveyed.iterations >= PATIENCE.fixed + PATIENCE.perParameter * gradient.length;
     if (!isSmall && !isSlow) {
       if (iterations >= maxIterations) return end(OUT_OF_ITERATIONS);
       const usable = parameters.isBounded ? onFree(pairs, point.gradient, gradient) : pairs;
@@ -124,8 +125,9 @@ function minimise<S>(
     if (found.point !== point && iterations >= maxIterations) return end(OUT_OF_ITERATIONS);
     const hasMoved = moveTo(found.point);
     if (found.endless) return end(UNBOUNDED);
-    if (!hasMoved && (isSmall || !isSlow)) return end(isNear || found.isLevel ? CONVERGED : STUCK);
-    [pairs, isScaled, surveyed] = [found.pairs, true, iterations];
+    const isCreeping = isSlow && !isSmall && (!found.isLevel || surveyed.value - point.value > enough);
+    if (!hasMoved && !isCreeping) return end(isNear || found.isLevel ? CONVERGED : STUCK);
+    [pairs, isScaled, surveyed] = [found.pairs, true, { iterations, value: point.value }];
   }
 }
 

@@ -19,6 +19,8 @@ export interface Survey {
 const [RISE, LEEWAY] = [1e-6, 1e3];
 /** The most calls of f for one direction, and the most that its step changes from one to the next. */
 const [MOST_TRIES, MOST_GROWTH] = [12, 1e4];
+/** Rounding inside f may hide a gain of this share of it. */
+const HIDDEN = 1e-9;
 /** A direction whose parts cancel to this share of their curvature is flat, as far as rounding shows. */
 const FLAT = 1e-26;
 
@@ -48,8 +50,8 @@ export function survey(
   let [point, isLevel] = [from, true];
   for (const group of groups) {
     const size = Math.abs(point.value);
-    const rise = Math.max(RISE * Math.min(1, size), 1e3 * ROUNDING * size);
-    const { pair, bulk, lowest } = measure(problem, point, seedOf(point, group, scales), pairs, rise);
+    const rise = Math.max(RISE * Math.min(1, size), HIDDEN * size);
+    const { pair, bulk, lowest } = measure(problem, point, seedOf(point, group, scales, rise), pairs, rise);
     if (!pair) continue;
     const { step, curvature } = pair;
     if (curvature > 0) pairs.push(pair);
@@ -57,22 +59,31 @@ export function survey(
     const share = curvature > 0 ? -slope / curvature : -Math.sign(slope);
     // The further a step cancels within itself, the more rounding it brings into f.
     const least = enough + ROUNDING * (size + Math.abs(share) * Math.sqrt(bulk * size));
-    const isPromising = (-slope * share) / 2 > least;
+    const promise = (-slope * share) / 2;
+    const isPromising = promise > least;
     const { next, endless } = isPromising ? advance(problem, point, rescale(step.slice(), share)) : { next: point };
     if (endless) return { point: next, pairs, isLevel: false, endless };
     const best = lowest.value < next.value ? lowest : next;
     if (point.value - best.value > least) point = best;
-    else if (isPromising) isLevel = false;
+    else if (isPromising && promise > HIDDEN * size) isLevel = false;
   }
   return { point, pairs, isLevel, endless: false };
 }
 
-/** A first guess at a step that moves a group of parameters downhill. */
-function seedOf({ x, value, gradient }: Point, group: readonly number[], scales: Float64Array): Float64Array {
+/** A first guess at a step that moves a group of parameters downhill, each by more than its rounding. */
+function seedOf(
+  { x, value, gradient }: Point,
+  group: readonly number[],
+  scales: Float64Array,
+  rise: number,
+): Float64Array {
   const seed = new Float64Array(x.length);
   for (const j of group) {
-    const unit = scales[j] > 0 ? Math.min(1, Math.abs(value)) / scales[j] : Math.abs(x[j]) || 1;
-    seed[j] = (gradient[j] > 0 ? -unit : unit) * Math.sqrt(RISE / group.length);
+    const guess =
+      scales[j] > 0
+        ? Math.sqrt((rise * Math.abs(value)) / group.length) / scales[j]
+        : Math.sqrt(RISE) * (Math.abs(x[j]) || 1);
+    seed[j] = Math.max(guess, 1e3 * ROUNDING * Math.abs(x[j])) * (gradient[j] > 0 ? -1 : 1);
   }
   return seed;
 }

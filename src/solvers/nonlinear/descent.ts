@@ -5,7 +5,7 @@ import { addScaled, rescale } from "../algebra.ts";
 import { asVector, numbers } from "../inference/factor.ts";
 import { CONVERGED, type Verdict } from "../solution.ts";
 import type { Objective } from "./objective.ts";
-import type { TrustRegion } from "./trust-region.ts";
+import { STUCK, type TrustRegion } from "./trust-region.ts";
 
 /** The minimum at one width of smoothing. */
 interface PathPoint {
@@ -17,6 +17,11 @@ interface PathPoint {
 const SHRINK = 0.1;
 /** The narrowest width, as a share of the typical distance to a kink and of the outputs' size. */
 const NARROWEST = { distance: 1e-8, size: 1e-13 };
+/**
+ * With fewer observations on a kink than there are parameters, the minimum lies in a curved valley as narrow as the
+ * smoothing, where steps may stall. Within this factor of the narrowest width, that is as good as the end.
+ */
+const NEAR_THE_END = 2e3;
 /** A width is done when this share of what one observation costs within it is left to gain. */
 const CLOSE = 1e-3;
 
@@ -25,15 +30,17 @@ export function* descend(fit: TrustRegion, objective: Objective): Generator<bool
   const { kinks } = objective.rowLoss;
   if (kinks.length === 0) return yield* iterate(fit, 0);
   const path: PathPoint[] = [];
+  let lastReached = Infinity;
   let { distance: width, narrowest } = measure(fit.point.x, objective);
   for (width = Math.max(width, 1e6 * narrowest); ; width = Math.max(SHRINK * width, narrowest)) {
     const isLast = width <= 2 * narrowest;
     fit.smooth(width, extrapolate(path, width));
     const verdict = yield* iterate(fit, isLast ? 0 : (CLOSE * kinks[0].jump * width) / objective.data.targets.size);
     path.unshift({ x: fit.point.x, width });
+    if (verdict === CONVERGED) lastReached = width;
     if (isLast) {
-      fit.smooth(0, verdict === CONVERGED ? extrapolate(path, 0) : undefined);
-      return verdict;
+      fit.smooth(0, extrapolate(path, 0));
+      return verdict === STUCK && lastReached <= NEAR_THE_END * width ? CONVERGED : verdict;
     }
     narrowest = Math.min(
       width / 4,

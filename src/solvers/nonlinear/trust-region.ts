@@ -15,7 +15,8 @@ export interface Point {
   readonly value: number;
 }
 
-const STUCK = failure(
+/** The verdict where the model promises a gain that no step delivers. */
+export const STUCK = failure(
   "No step lowers the loss, although its slope is not 0. Are predict and the loss smooth here? Try another start.",
 );
 
