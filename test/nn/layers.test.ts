@@ -72,6 +72,26 @@ describe.each(CASES)("$label", (sample) => {
   });
 });
 
+test.each(CASES.filter(({ layer }) => /Conv|LSTM|GRU|Attention/.test(layer)))(
+  "a penalty on the gradient by the input has a gradient by each parameter: $label",
+  (sample) => {
+    manualSeed(1);
+    const { layer, forward, inputs } = setUp(sample);
+    const penalty = () =>
+      grad((x) => lossOf(forward(x, ...inputs.slice(1))))(inputs[0])
+        .square()
+        .sum();
+    penalty().backward();
+    const moves = layer.parameters().map((parameter) => [parameter, randn(parameter.shape)]);
+    const slope = moves.reduce((sum, [parameter, v]) => sum + parameter.grad.mul(v).sum().item(), 0);
+    const [ahead, behind] = [1e-6, -2e-6].map((step) => {
+      for (const [parameter, v] of moves) parameter.assign(parameter.add(v.mul(step)));
+      return penalty().item();
+    });
+    expectClose(slope, (ahead - behind) / 2e-6, 1e-5, 1e-7);
+  },
+);
+
 test("a network that is large enough for the kernels and for threads gives what its images give one by one", () => {
   manualSeed(2);
   const { Conv2d, ReLU, MaxPool2d, AvgPool2d, BatchNorm2d, Sequential } = nd;
