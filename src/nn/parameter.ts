@@ -1,6 +1,8 @@
 // Making parameters, and changing their type.
+
 import type { DType } from "../kernels/dtype.ts";
 import type { Shape } from "../kernels/layout.ts";
+import { isBuiltIn } from "../support/errors.ts";
 import { withRecording } from "../tensor/context.ts";
 import { rand } from "../tensor/random.ts";
 import { showShape } from "../tensor/shapes.ts";
@@ -37,7 +39,7 @@ export function convertFields(
   for (const [holder, key, tensor] of fields) {
     const copy = copies.get(tensor);
     if (!copy) continue;
-    if (holder instanceof Map) holder.set(key, copy);
+    if (isBuiltIn(holder, Map)) holder.set(key, copy);
     else (holder as Record<string, Tensor>)[key as string] = copy;
     replaced.add(tensor);
   }

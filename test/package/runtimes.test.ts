@@ -30,12 +30,10 @@ describe.each(RUNTIMES)("%s", (_, runtime) => {
     expect(run(folder, ...runtime, "imported.mjs")).toBe("done\n");
   });
 
-  test("the command fits a table, and checks losses that were imported and required", () => {
+  test("the command fits a workbook, and checks losses that were imported and required", () => {
     const flags = ["--target", "body_mass_g", "--features", "flipper_length_mm", "--loss", "L2DistLoss", "--json"];
     // NumPy's polyfit gives 49.6856.
-    expect(JSON.parse(command("fit", join(root, "examples/data/penguins.csv"), ...flags)).coef).toEqual([
-      [expect.closeTo(49.6856, 3)],
-    ]);
+    expect(JSON.parse(command("fit", "penguins.xlsx", ...flags)).coef).toEqual([[expect.closeTo(49.6856, 3)]]);
     expect(command("check", "loss.mjs")).toContain("2 losses checked, none failed");
   });
 });
