@@ -1,5 +1,4 @@
 // Whole matrices of derivatives, from unit vectors that are pushed forward or pulled back a batch at a time.
-import { checkArity, checkFunction } from "../support/errors.ts";
 import { TraceError } from "../tensor/context.ts";
 import { build } from "../tensor/execute.ts";
 import { concat } from "../tensor/ops/indexing.ts";
@@ -8,7 +7,7 @@ import type { Tensor } from "../tensor/tensor.ts";
 import { OpaqueError } from "./custom-op.ts";
 import { sweep } from "./forward.ts";
 import { type Flat, type Linearization, linearize, settle } from "./linearize.ts";
-import { BY_FIRST_ARGUMENT, type Differentiable, valueAndGradAt } from "./transforms.ts";
+import { checkTransform, type Differentiable, valueAndGradAt } from "./transforms.ts";
 import { leavesOf, mapTensors, type Replaced, type TreeOf, withTensors } from "./tree.ts";
 import { batched } from "./vmap.ts";
 
@@ -97,8 +96,7 @@ function jacobianAt<X, Y>(op: string, f: (x: X) => Y, x: X): Replaced<Y, X> {
 export function jacobian<X extends TreeOf<X> = Tensor, Rest extends unknown[] = [], Y = Tensor>(
   f: (x: X, ...rest: Rest) => Y,
 ): (x: X, ...rest: Rest) => Replaced<Y, X> {
-  checkArity("jacobian", arguments, 1, BY_FIRST_ARGUMENT);
-  checkFunction("jacobian", "the argument", f);
+  checkTransform("jacobian", arguments);
   return (x, ...rest) => jacobianAt("jacobian", (at: X) => f(at, ...rest), x);
 }
 
@@ -109,8 +107,7 @@ export function jacobian<X extends TreeOf<X> = Tensor, Rest extends unknown[] = 
 export function hessian<X extends TreeOf<X> = Tensor, Rest extends unknown[] = []>(
   f: Differentiable<X, Rest>,
 ): (x: X, ...rest: Rest) => Replaced<X, X> {
-  checkArity("hessian", arguments, 1, BY_FIRST_ARGUMENT);
-  checkFunction("hessian", "the argument", f);
+  checkTransform("hessian", arguments);
   return (x, ...rest) =>
     jacobianAt("hessian", (at: X) => valueAndGradAt("hessian", (inner: X) => f(inner, ...rest), at)[1], x);
 }

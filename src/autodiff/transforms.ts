@@ -12,9 +12,13 @@ import { leavesOf, namedLeaves, type TreeOf, withTensors } from "./tree.ts";
 /** A function to differentiate by its first argument. */
 export type Differentiable<X, Rest extends unknown[]> = (x: X, ...rest: Rest) => Tensor;
 
-/** What to say to someone who names the argument to differentiate by. */
-export const BY_FIRST_ARGUMENT =
-  "It differentiates by the first argument: put what you want there, in an array or object if it is several.";
+/** Refuses all but a function, and after it a 0, which is how JAX names the first argument. */
+export function checkTransform(op: string, args: IArguments): void {
+  const fix =
+    "It differentiates by the first argument: put what you want there, in an array or object if it is several.";
+  checkArity(op, args, args[1] === 0 ? 2 : 1, fix);
+  checkFunction(op, "the argument", args[0]);
+}
 
 /** f(x), and its gradient in the structure of x. */
 export function valueAndGradAt<X>(op: string, f: (x: X) => Tensor, x: X): [Tensor, X] {
@@ -36,8 +40,7 @@ export function valueAndGradAt<X>(op: string, f: (x: X) => Tensor, x: X): [Tenso
 export function valueAndGrad<X extends TreeOf<X> = Tensor, Rest extends unknown[] = []>(
   f: Differentiable<X, Rest>,
 ): (x: X, ...rest: Rest) => [Tensor, X] {
-  checkArity("valueAndGrad", arguments, 1, BY_FIRST_ARGUMENT);
-  checkFunction("valueAndGrad", "the argument", f);
+  checkTransform("valueAndGrad", arguments);
   return (x, ...rest) => valueAndGradAt("valueAndGrad", (at: X) => f(at, ...rest), x);
 }
 
@@ -45,8 +48,7 @@ export function valueAndGrad<X extends TreeOf<X> = Tensor, Rest extends unknown[
 export function grad<X extends TreeOf<X> = Tensor, Rest extends unknown[] = []>(
   f: Differentiable<X, Rest>,
 ): (x: X, ...rest: Rest) => X {
-  checkArity("grad", arguments, 1, BY_FIRST_ARGUMENT);
-  checkFunction("grad", "the argument", f);
+  checkTransform("grad", arguments);
   return (x, ...rest) => valueAndGradAt("grad", (at: X) => f(at, ...rest), x)[1];
 }
 
@@ -75,8 +77,7 @@ function dot(a: readonly Tensor[], b: readonly Tensor[]): Tensor {
 export function hvp<X extends TreeOf<X> = Tensor, Rest extends unknown[] = []>(
   f: Differentiable<X, Rest>,
 ): (x: X, v: X, ...rest: Rest) => X {
-  checkArity("hvp", arguments, 1, BY_FIRST_ARGUMENT);
-  checkFunction("hvp", "the argument", f);
+  checkTransform("hvp", arguments);
   return (x, v, ...rest) => {
     const direction = directionLeaves("hvp", x, v);
     const slope = (at: X): Tensor => {
@@ -91,8 +92,7 @@ export function hvp<X extends TreeOf<X> = Tensor, Rest extends unknown[] = []>(
 export function jvp<X extends TreeOf<X> = Tensor, Rest extends unknown[] = [], Y = Tensor>(
   f: (x: X, ...rest: Rest) => Y,
 ): (x: X, v: X, ...rest: Rest) => Y {
-  checkArity("jvp", arguments, 1, BY_FIRST_ARGUMENT);
-  checkFunction("jvp", "the argument", f);
+  checkTransform("jvp", arguments);
   return (x, v, ...rest) => {
     let y: Y | undefined;
     const flat: Flat = (xs) => {

@@ -46,8 +46,8 @@ export function openText(source: string | Uint8Array, encoding: string | undefin
     throw new TableError(`The file has ${source.length} bytes, more than the limit of ${TABLE_LIMITS.bytes}.`);
   }
   const given = encoding === undefined ? undefined : checkLabel(encoding);
-  if (given && typeof source === "string") {
-    throw new TypeError("readTable: encoding would have no effect, as a string is decoded already. Pass the bytes.");
+  if (given && !given.startsWith("utf") && typeof source === "string" && source.includes("\ufffd")) {
+    throw new TypeError("readTable: the string has lost characters, which encoding cannot bring back. Pass the bytes.");
   }
   const bytes = typeof source === "string" ? new TextEncoder().encode(source) : source;
   const { isAscii, lineCount } = survey(bytes);

@@ -43,6 +43,9 @@ export type WatchedOptions = LossOptions & { [ON_USE]?: (used: LossOptions) => v
 /** The keys of `LossOptions`, and `out`. */
 export const LOSS_OPTIONS = ["reduce", "obsDim", "perObservation", "weights", "divideBy", "broadcast", "out"] as const;
 
+const PLAIN_MEAN =
+  "divideBy would have no effect, as the mean of each observation divides by its count, whatever the weights. Leave it out, or leave out perObservation.";
+
 /** w·x, but 0 where w is 0. An element that is removed and not finite gives its weight no gradient either. */
 const weigh: ScalarOp = {
   body: ([w, x]) => scale(w, x),
@@ -100,6 +103,8 @@ export class Aggregation {
   readonly #resultShape: Shape;
   /** Whether it is a mean of all elements whose divisor should follow their weights. */
   readonly #isWeightedMean: boolean;
+  /** Whether each observation's mean was asked to divide by its weights, which it never does. */
+  readonly #wantsRowTotals: boolean;
   #divisor: Operand | undefined;
 
   constructor(op: string, shape: Shape, dtype: DType, weights: Tensor | undefined, options: WatchedOptions) {
@@ -117,15 +122,8 @@ export class Aggregation {
     }
     // A wrapper that changes `reduce` in the options from `fit` did not ask for their divisor.
     const isInherited = ON_USE in options && divideBy === "count";
-    if (
-      options.divideBy !== undefined &&
-      !isInherited &&
-      (reduce !== "mean" || (perObservation && divideBy !== "count"))
-    ) {
-      throw new RangeError(
-        `${op}: divideBy would have no effect, as only a mean of all elements has a choice of divisor. Leave it out, or use reduce: "mean" without perObservation.`,
-      );
-    }
+    this.#wantsRowTotals = reduce === "mean" && perObservation && (options.divideBy ?? "count") !== "count";
+    if (weights && this.#wantsRowTotals) throw new RangeError(`${op}: ${PLAIN_MEAN}`);
     this.#isWeightedMean = reduce === "mean" && !perObservation && (divideBy !== "count" || isInherited);
     this.#op = op;
     this.#shape = shape;
@@ -158,6 +156,7 @@ export class Aggregation {
    * words the error for shares that sum to 0.
    */
   countBy(shares: Operand, nothingCounts: string): void {
+    if (this.#wantsRowTotals) throw new RangeError(`${this.#op}: ${PLAIN_MEAN}`);
     if (!this.#isWeightedMean) return;
     const over = { shape: this.#shape, dtype: this.#dtype, sum: this.#summed, as: [] };
     const totals = map(this.#op, SHARE_TOTALS, [shares, this.weights ?? 1], over);

@@ -100,8 +100,6 @@ export function makeLoss(definition: LossDefinition): Loss {
 }
 
 const ONE_OBJECT = "Put all options, weights too, in one object.";
-/** A function of one argument has no target to broadcast. */
-const UNARY_OPTIONS = LOSS_OPTIONS.filter((key) => key !== "broadcast");
 
 type Method = (...args: unknown[]) => unknown;
 
@@ -153,7 +151,7 @@ function makeMethod(op: string, arity: number, fns: readonly ExprFn[], { rules, 
       throw new TypeError(`${op}: an argument is missing. Call it with (${arity === 1 ? "x" : "output, target"}).`);
     }
     const options = (given ?? {}) as LossOptions & { out?: unknown };
-    checkOptions(op, options, arity === 1 ? UNARY_OPTIONS : LOSS_OPTIONS);
+    checkOptions(op, options, LOSS_OPTIONS);
     const inputs = [first, second].slice(0, arity) as TensorLike[];
     const results = asNumbersIfPlain(inputs, options, () => onTensors(inputs, options));
     return fns.length === 1 ? results[0] : results;

@@ -21,7 +21,7 @@ const CLIPPED = new Formula(5, (x, direction, length, norm, maxNorm) =>
  * Infinite elements share all of `maxNorm`, as in the limit. A NaN makes the norm and every gradient NaN.
  */
 export function clipGradNorm(parameters: Iterable<Tensor>, maxNorm: number): Tensor {
-  checkArity("clipGradNorm", arguments, 2, "The norm is always the Euclidean one.");
+  checkArity("clipGradNorm", arguments, arguments[2] === 2 ? 3 : 2, "The norm is always the Euclidean one.");
   const op = "clipGradNorm";
   if (parameters instanceof Tensor || typeof parameters?.[Symbol.iterator] !== "function") {
     throw new TypeError(`${op}: needs a list of tensors, such as model.parameters(), but got ${show(parameters)}.`);

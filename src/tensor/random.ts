@@ -41,7 +41,10 @@ export class Random {
 
   /** A standard normal number. */
   normal(): number {
-    if (arguments.length > 0) checkArity("normal", arguments, 0, "Scale and shift what it gives.");
+    if (arguments.length > 0) {
+      const isStandard = arguments[0] === 0 && (arguments[1] ?? 1) === 1;
+      checkArity("normal", arguments, isStandard ? 2 : 0, "Scale and shift what it gives.");
+    }
     return Math.sqrt(-2 * Math.log(1 - this.uniform())) * Math.cos(2 * Math.PI * this.uniform());
   }
 

@@ -61,10 +61,10 @@ test.each([
   await expect(async () => act("more")).rejects.toThrow(/"more" would have no effect/);
 });
 
-test.each([
-  [() => useBlas(undefined, { threads: 2 }), /an object would have no effect/],
-  [() => rl.reinforce(new rl.Pendulum(), { ...short, maxActions: 3 }), /maxActions would have no effect/],
-])("a setting without effect is refused %#", (act, message) => expect(act()).rejects.toThrow(message));
+test.each([[() => useBlas(undefined, { threads: 2 }), /an object would have no effect/]])(
+  "a setting without effect is refused %#",
+  (act, message) => expect(act()).rejects.toThrow(message),
+);
 
 test("what an array passes to its callback is no argument too many", () => {
   const layer = new nd.ReLU();

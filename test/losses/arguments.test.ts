@@ -11,6 +11,7 @@ const [x, y] = [
 const own = { name: "Own", kind: "distance", value: (r) => r };
 const saved = { format: "ndgrad-tree", version: 1, root: { feature: 0 } };
 const tree = parseTree(saved);
+const perRow = { reduce: "mean", perObservation: true, divideBy: "weights" };
 const quick = { iterations: 0, progress: false };
 
 test.each([
@@ -44,10 +45,21 @@ test.each([
 });
 
 test.each([
-  [huber, [y, y, { divideBy: "count" }], "divideBy would have no effect"],
-  [huber, [y, y, { reduce: "sum", weights: y, divideBy: "both" }], "divideBy would have no effect"],
-  [huber, [x, x, { reduce: "mean", perObservation: true, weights: y, divideBy: "weights" }], "divideBy would"],
-  [huber.unary, [y, { broadcast: true }], 'unknown option "broadcast"'],
+  [huber, [x, x, { ...perRow, weights: y }], "divideBy would"],
+  [
+    nd.softmaxCrossEntropy,
+    [
+      [
+        [
+          [1, 2],
+          [3, 4],
+        ],
+      ],
+      [[0, -1]],
+      { ...perRow, ignoreIndex: -1 },
+    ],
+    "divideBy would",
+  ],
   [nd.HuberLoss, [1, 0, [2]], "too many arguments"],
   [nd.ScaledLoss, [huber, 1, [huber]], "too many arguments"],
 ])("an option that would have no effect is refused (%#)", (call, args, message) => {

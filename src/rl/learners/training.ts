@@ -152,10 +152,6 @@ export class Training<State, Action> {
     while (this.#steps === 0 || !hasSeenEnough());
     if (dimensions > 0 && keys.size > 0)
       throw new TypeError(`${this.#op}: actions() gave both a list and an interval. A policy can learn only one kind.`);
-    if (dimensions > 0 && this.#options.maxActions !== undefined)
-      throw new TypeError(
-        `${this.#op}: the actions are an interval, so maxActions would have no effect. Leave it out.`,
-      );
     const room = this.#options.maxActions ?? Math.max(16, 2 * keys.size);
     const head: Head = dimensions > 0 ? new Gaussian(dimensions) : new Categorical(room);
     const policy = new NetworkPolicy([this.#moments.length, ...this.#limits.hidden], head, this.random);
