@@ -13,7 +13,7 @@ const ALL = [
   "ceilings",
   "losses",
   "digits",
-  "fit-linear",
+  "regression",
   "ode",
   "table",
   "rl",
