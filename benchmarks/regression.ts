@@ -7,8 +7,7 @@ import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { type Cell, inFreshProcess, inRounds, printTable, ROOT } from "./harness/measure.ts";
 import { findPython, hasBlas } from "./libraries/index.ts";
-import type { Fitted, Task } from "./libraries/regression.ts";
-import { CURVE_START, dataOf, JOBS, type Job } from "./problems/regression.ts";
+import { CURVE_START, dataOf, type Fitted, JOBS, type Job, type Task } from "./problems/regression.ts";
 
 /** How near a peer must come. A quantile's minimum is so flat that QuantReg ends further from it. */
 const TOLERANCES = { usual: 1e-6, quantile: 1e-3 };
@@ -26,8 +25,10 @@ if (!python && !values.alone) console.log("Python is skipped (apt-get install py
 
 /** The outcomes of a job by contender, whose data lie in a folder meanwhile. */
 function measure(name: string, job: Job, folder: string) {
-  const inJavaScript = (library: string) => (): Fitted | null =>
-    inFreshProcess(new URL("libraries/regression.js", import.meta.url), [library, folder]);
+  const inJavaScript =
+    (script: string, ...args: string[]) =>
+    (): Fitted | null =>
+      inFreshProcess(new URL(`libraries/${script}.js`, import.meta.url), [...args, folder]);
   const inPython = (threads: string) => (): Fitted | null =>
     inFreshProcess(new URL("benchmarks/libraries/regression.py", ROOT), [folder], {
       command: python,
@@ -43,13 +44,13 @@ function measure(name: string, job: Job, folder: string) {
   const data = dataOf(job);
   for (const [file, numbers] of Object.entries(data)) writeFileSync(join(folder, file), numbers);
   describe([]);
-  const first = inJavaScript("ndgrad")() as Fitted;
+  const first = inJavaScript("ndgrad-regression", "ndgrad")() as Fitted;
   describe(first.params);
   const contenders = Object.entries({
-    ndgrad: values.once ? () => first : inJavaScript("ndgrad"),
-    ...(blas && job.kind !== "curve" && !job.alone && { blas: inJavaScript("blas") }),
+    ndgrad: values.once ? () => first : inJavaScript("ndgrad-regression", "ndgrad"),
+    ...(blas && job.kind !== "curve" && !job.alone && { blas: inJavaScript("ndgrad-regression", "blas") }),
     ...(python && !job.alone && { python1: inPython("1"), python2: inPython("2") }),
-    ...(job.kind === "curve" && !values.alone && { ml: inJavaScript("ml") }),
+    ...(job.kind === "curve" && !values.alone && { ml: inJavaScript("ml-curve") }),
   });
   const measurements = contenders.map(([key, run]) => (): Fitted => {
     const outcome = run();

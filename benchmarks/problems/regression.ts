@@ -1,4 +1,6 @@
 // Whole regression jobs, with their data. Features are normal, each correlated with the one before it.
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { Random } from "ndgrad";
 
 /** What is fitted, and to how much. */
@@ -12,6 +14,24 @@ export interface Job {
   readonly levels?: number;
   /** Whether no peer is timed. */
   readonly alone?: boolean;
+}
+
+/** What a library made of a job. */
+export interface Fitted {
+  readonly ms: number;
+  /** The intercepts and then `coef`, or the parameters of a curve. */
+  readonly params: number[];
+  /** The solver, with the setting at which it reached ndgrad's parameters. */
+  readonly solver: string;
+  /** For ndgrad: the first call's milliseconds, the MB that it added to the peak, and its iterations. */
+  readonly first?: { readonly ms: number; readonly added: number; readonly iterations: number };
+}
+
+/** What job.json holds. A peer must come within `tolerance` of `params`, as a share of their largest. */
+export interface Task extends Job {
+  readonly params: readonly number[];
+  readonly tolerance: number;
+  readonly start: readonly number[];
 }
 
 /** Row-major matrices. */
@@ -85,6 +105,15 @@ export function dataOf({ kind, rows, features, targets = 1, levels = 0 }: Job): 
     }
   }
   return { x, y };
+}
+
+/** The job that ../regression.ts left in a folder. */
+export function readTask(folder: string): Data & { task: Task } {
+  const [x, y] = ["x", "y"].map((name) => {
+    const bytes = readFileSync(join(folder, name));
+    return new Float64Array(bytes.buffer, bytes.byteOffset, bytes.length / 8);
+  });
+  return { task: JSON.parse(readFileSync(join(folder, "job.json"), "utf8")), x, y };
 }
 
 /** A Poisson count. */

@@ -54,6 +54,11 @@ export function unitVector(length: number, index: number): Float64Array {
   return new Float64Array(length).fill(1, index, index + 1);
 }
 
+/** A vector that follows no pattern which data are likely to have. */
+export function generic(length: number): Float64Array {
+  return new Float64Array(length).map((_, j) => Math.sin(1 + j * j));
+}
+
 /** The whole numbers from `start` up to but not including `end`. */
 export function indicesFrom(start: number, end: number): Int32Array {
   const indices = new Int32Array(end - start);

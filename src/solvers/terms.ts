@@ -8,6 +8,7 @@ import { Formula } from "../kernels/scalar/formula.ts";
 import { type LossDefinition, lazy } from "../losses/definition.ts";
 import { definitionOf, type Loss } from "../losses/loss.ts";
 
+import { gather } from "./algebra.ts";
 import type { Probe } from "./line-search.ts";
 import { hasDeriv2, isBounded } from "./loss-shape.ts";
 import { type Column, mapColumns, type Reducers } from "./tall-matrix.ts";
@@ -69,6 +70,7 @@ function formulasOf(loss: Loss) {
     smoothedAlong: formula(6, (o, t, w, move, step, width) =>
       w.mul(move).mul(smoothed(o.add(move.mul(step)), t, width)[0]),
     ),
+    smoothedSlope: formula(6, (o, t, w, move, step, width) => w.mul(smoothed(o.add(move.mul(step)), t, width)[0])),
     survey: formula(4, (product, t, w, offset) => {
       const o = product.add(offset);
       const slope = w.mul(deriv(o, t));
@@ -151,6 +153,17 @@ export class Terms {
         ? this.#run(this.#formulas.exactAlong(), outputs, [moves, step], ["sum", "sum"])
         : [[0], ...this.#run(this.#formulas.smoothedAlong(), outputs, [moves, step, width], ["sum"])];
     return { step, value, slope };
+  }
+
+  /** The slope of each smoothed term at outputs + step·moves. */
+  slopesAlong(outputs: Float64Array, moves: Float64Array, step: number, width: number): Float64Array {
+    return this.#run(this.#formulas.smoothedSlope(), outputs, [moves, step, width], [undefined])[0];
+  }
+
+  /** Some of the terms. */
+  pick(indices: ArrayLike<number>): Terms {
+    const { loss, targets, weight } = this;
+    return new Terms(loss, gather(targets, indices), typeof weight === "number" ? weight : gather(weight, indices));
   }
 
   #run(formula: Formula, outputs: Float64Array, others: readonly Column[], reducers: Reducers): Float64Array[] {

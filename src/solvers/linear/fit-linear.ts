@@ -110,7 +110,7 @@ function addLosses(losses: Float64Array, { rows }: Group, factor: number, terms:
   for (let i = 0; i < rows.length; i++) losses[rows[i]] += factor * terms[i];
 }
 
-function assemble(request: Request, { l2, end }: Choice, { models, courses, losses, spans }: Found): LinearFit {
+function assemble(request: Request, { l2, isGreatest }: Choice, { models, courses, losses, spans }: Found): LinearFit {
   const { x, y, loss, columns, bounds, l1, offset, hasIntercept } = request;
   const coefs = new Float64Array(x.shape[1] * columns).map(
     (_, at) => models[at % columns].coef[Math.floor(at / columns)],
@@ -128,7 +128,10 @@ function assemble(request: Request, { l2, end }: Choice, { models, courses, loss
   const warnings = spans.flatMap((span, k) =>
     aliasWarnings(span, hasIntercept, l1 + l2 > 0).map((text) => labelled(k, spans.length, text)),
   );
-  if (end === "greatest") {
+  courses.forEach(({ warning }, k) => {
+    if (warning) warnings.push(labelled(k, courses.length, warning));
+  });
+  if (isGreatest) {
     warnings.push(
       'l2 "auto" found that the features predict no better than a constant, so the coefficients are nearly 0.',
     );

@@ -1,13 +1,12 @@
 // The l2 with the least leave-one-out loss. A row's output without it is one Newton step from the fit with it, which is
 // exact for least squares (Rad and Maleki, A scalable estimate of the out-of-sample prediction error via approximate
-// leave-one-out cross-validation, 2020). Powers of ten are tried first, and Brent's parabolas then refine the best.
+// leave-one-out cross-validation, 2020). Powers of ten are tried first, and parabolas then refine the best.
 import {
   asMatrix,
   choleskyFactor,
   diagonalOf,
   dot,
   indicesFrom,
-  partsOf,
   product,
   transposed,
   triangularInverse,
@@ -24,10 +23,10 @@ const RESOLUTION = 1e-3;
 const GOLDEN = (3 - Math.sqrt(5)) / 2;
 const BLOCK_ELEMENTS = 1 << 18;
 
-/** The penalty that was chosen, and whether the loss was still falling at an end of the search. */
+/** The penalty that was chosen, and whether the loss was still falling where the coefficients are all but 0. */
 export interface Choice {
   readonly l2: number;
-  readonly end?: "least" | "greatest";
+  readonly isGreatest?: boolean;
 }
 
 /** Searches the problems that `batchesAt` makes for each penalty. */
@@ -41,29 +40,39 @@ export function choosePenalty(batchesAt: (l2: number) => Iterable<Batch>, limit:
     }
     return Number.isNaN(total) ? Infinity : total;
   };
-  const [[problem]] = batchesAt(0);
-  const [low, high] = rangeOf(problem).map(Math.log);
-  if (!Number.isFinite(high - low)) return { l2: 0 };
+  // The curvature may be very different once the intercept is fitted.
+  const [[unfitted]] = batchesAt(0);
+  const guess = rangeOf(unfitted);
+  if (!(guess[0] > 0 && guess[0] < guess[1] && guess[1] < Infinity)) return { l2: 0 };
+  const [[shrunken]] = batchesAt(guess[1]);
+  solve([shrunken], limit);
+  const ends = [...guess, ...rangeOf(shrunken)].map(Math.log).filter(Number.isFinite);
+  const [low, high] = [Math.min(...ends), Math.max(...ends)];
   const count = Math.min(MAX_GRID, Math.ceil((high - low) / Math.LN10));
   const grid = Array.from({ length: count + 1 }, (_, k): Trial => {
     const at = low + ((high - low) * k) / count;
     return { at, score: score(at) };
   });
   const best = grid.findLastIndex((trial) => grid.every((other) => trial.score <= other.score));
-  if (best === 0 || best === count) return { l2: Math.exp(grid[best].at), end: best === 0 ? "least" : "greatest" };
+  if (grid[best].score === Infinity) {
+    throw new RangeError(
+      'fitLinear: l2 "auto" found no penalty at which the fit converges and each row can be left out. Check that the ' +
+        "targets vary, allow more iterations, or give l2 as a number.",
+    );
+  }
+  if (best === 0 || best === count) return { l2: Math.exp(grid[best].at), isGreatest: best > 0 };
   return { l2: Math.exp(refine(score, grid.slice(best - 1, best + 2))) };
 }
 
 /** The penalties between which coefficients go from free to 0. */
-function rangeOf({ basis, terms, blocks }: Problem): [number, number] {
+function rangeOf({ basis, terms, blocks, outputs }: Problem): [number, number] {
   const { count, width } = basis.rows;
   const metric = basis.metric();
   const squares = metric.length === width ? metric : diagonalOf(metric);
   const variances = [...squares].filter((square) => square > 0).map((square) => 1 / square);
-  // The loss's curvature is of the order of its slope's square over its gain, in whatever units it has.
-  const outputs = new Float64Array(blocks * count);
   const { slopes, curvatures } = terms.derivatives(outputs);
   const mean = blocks > 1 ? 1 / blocks : curvatures.reduce((sum, each) => sum + Math.abs(each), 0);
+  // Where no row is curved, the slope's square over the loss has the units of a curvature.
   const curvature = mean || (count * dot(slopes, slopes)) / Math.abs(terms.value(outputs));
   const [least, sum] = [variances.reduce((a, b) => Math.min(a, b), Infinity), variances.reduce((a, b) => a + b, 0)];
   return [BELOW * curvature * least, ABOVE * curvature * sum];
@@ -112,12 +121,11 @@ function leaveOneOut(problem: Problem): number {
   const height = Math.ceil(BLOCK_ELEMENTS / (blocks * order));
   for (let start = 0, filled = 0; start < count; start += height) {
     const block = basis.rows.pick(indicesFrom(start, Math.min(count, start + height)));
-    for (const row of partsOf(
-      product(block.view, transposed(asMatrix(whitening, blocks * order, width))),
-      block.count,
-    )) {
-      const parts = partsOf(row, blocks);
-      for (const a of parts) for (const b of parts) leverages[filled++] = dot(a, b);
+    const white = product(block.view, transposed(asMatrix(whitening, blocks * order, width)));
+    for (let a = 0; a < block.count * blocks; a++) {
+      for (let b = a - (a % blocks), end = b + blocks; b < end; b++, filled++) {
+        for (let r = 0; r < order; r++) leverages[filled] += white[a * order + r] * white[b * order + r];
+      }
     }
   }
   return problem.terms.value(problem.outputsWithout(leverages, local));

@@ -51,6 +51,12 @@ export interface LocalDerivatives {
   readonly pull: number;
 }
 
+/** The slopes at which a line search starts, and the step that it tries first. */
+export interface SearchStart {
+  readonly slopes: Float64Array;
+  readonly firstStep: number;
+}
+
 interface Advance {
   readonly wolfeCurvature?: number;
   readonly firstStep?: number;
@@ -251,8 +257,8 @@ export abstract class Problem<Loss extends OutputLoss = OutputLoss> implements S
    * The objective along a direction. When smoothed it has only a slope. The l1 penalty is taken to be straight between the
    * direction's ends, which is never less than it is.
    */
-  probe({ change, end, moves }: Direction, step: number, width: number): Probe {
-    const { value, slope } = this.terms.along(this.outputs, moves, step, width);
+  probe({ change, end, moves }: Direction, step: number, width: number, line = this.line(moves, width)): Probe {
+    const { value, slope } = line(step);
     const point = addScaled(this.point.slice(), step, change);
     const [push, rise] = [this.push(point), this.box?.rise(this.point, end) ?? 0];
     const penalty = dot(point, push) / 2 + (this.box?.value(this.point) ?? 0) + step * rise;
@@ -262,7 +268,8 @@ export abstract class Problem<Loss extends OutputLoss = OutputLoss> implements S
   /** Moves along a direction until the slope has shrunk to the share `wolfeCurvature`. Given the slopes, it trusts values too. */
   advance(direction: Direction, width: number, { wolfeCurvature = 0.1, firstStep = 1, slopes }: Advance = {}): Landing {
     const { point, box } = this;
-    const probe = (step: number): Probe => this.probe(direction, step, width);
+    const line = this.line(direction.moves, width, slopes && { slopes, firstStep });
+    const probe = (step: number): Probe => this.probe(direction, step, width, line);
     const origin = probe(0);
     if (!(origin.slope < 0)) return origin;
     const noise = width === 0 && slopes ? roundingOf(origin.value, this.outputs, slopes) : Infinity;
@@ -281,6 +288,11 @@ export abstract class Problem<Loss extends OutputLoss = OutputLoss> implements S
     const { rows, solve, hasIntercept } = this.basis;
     if (solve) return solve(rows.combine(new Float64Array(rows.count).fill(1)));
     return hasIntercept ? unitVector(rows.width, 0) : new Float64Array(rows.width);
+  }
+
+  /** The loss by the length of a step along some moves. What is known of the search may make it cheaper. */
+  protected line(moves: Float64Array, width: number, _known?: SearchStart): (step: number) => Probe {
+    return (step) => this.terms.along(this.outputs, moves, step, width);
   }
 
   /** Σ factor·rowᵀ·row, in all columns of the basis or in some. */

@@ -1,8 +1,10 @@
 // Takes problems to their minima: by the quick road where it is open, and by Newton's method for what is left.
-import { CONVERGED, OUT_OF_ITERATIONS, type Verdict } from "../solution.ts";
+import { generic, maxAbs, rescale } from "../algebra.ts";
+import { CONVERGED, failure, OUT_OF_ITERATIONS, type Verdict } from "../solution.ts";
 import { LinearProblem } from "./linear-problem.ts";
 import { minimise } from "./minimise.ts";
 import { dampedNewton } from "./newton.ts";
+import type { Direction } from "./problem.ts";
 import { descendTogether, QUICK_STEPS } from "./quasi-newton.ts";
 import type { SoftmaxProblem } from "./softmax-problem.ts";
 
@@ -14,7 +16,17 @@ export interface Course {
   /** The objective after each iteration. */
   readonly history: number[];
   readonly verdict: Verdict;
+  readonly warning?: string;
 }
+
+/**
+ * A gradient says little of what is settled only by rows that count for less than the first share of the average, and
+ * nothing below the second.
+ */
+const [FAINT, HIDDEN] = [1e-7, 1e-15];
+/** Then plain Newton steps show how far off the outputs are. The first share of their size is worth a warning. */
+const [MAX_POLISHES, ROUGH, WRONG] = [20, 1e-7, 1e-3];
+const UNEVEN = "Some rows outweigh others so far, by their weights or their counts, that rounding";
 
 /** Moves each problem to its minimum, in at most `limit` iterations. */
 export function solve(problems: Batch, limit: number, report?: (index: number, history: number[]) => void): Course[] {
@@ -29,7 +41,7 @@ export function solve(problems: Batch, limit: number, report?: (index: number, h
   const outcomes = isQuick ? descendTogether(problems, limit, note) : [];
   return problems.map((problem, index) => {
     const [history, outcome] = [histories[index], outcomes[index]];
-    if (outcome === "minimum") return { history, verdict: CONVERGED };
+    if (outcome === "minimum") return judged(problem, history, CONVERGED);
     if (outcome === "lost") problem.point = new Float64Array(point.length);
     const search =
       problem instanceof LinearProblem
@@ -42,6 +54,43 @@ export function solve(problems: Batch, limit: number, report?: (index: number, h
       const value = problem.value();
       if (!verdict || value !== history.at(-1)) note(index, value);
     }
-    return { history, verdict: verdict ?? OUT_OF_ITERATIONS };
+    return judged(problem, history, verdict ?? OUT_OF_ITERATIONS);
   });
+}
+
+/** A gradient of 0 shows a minimum only in the directions that rounding lets it see. */
+function judged(problem: Batch[number], history: number[], verdict: Verdict): Course {
+  if (!(verdict.converged && problem instanceof LinearProblem && problem.hasBlindSpot(FAINT)))
+    return { history, verdict };
+  const error = problem.hasBlindSpot(HIDDEN) ? Infinity : polish(problem);
+  if (!(error <= WRONG)) {
+    const advice = "Even out the weights, or fit the groups apart.";
+    return { history, verdict: failure(`${UNEVEN} hides what the light ones alone settle. ${advice}`) };
+  }
+  return {
+    history,
+    verdict,
+    warning: error > ROUGH ? `${UNEVEN} may leave some coefficients only a few right digits.` : undefined,
+  };
+}
+
+/**
+ * Takes Newton's steps while they shrink. Gives the last one, or the one that the gradient's rounding would cause, as a
+ * share of the outputs. Without curvature it can only guess.
+ */
+function polish(problem: LinearProblem): number {
+  const { strictlyConvex, twiceDifferentiable } = problem.terms.loss.traits;
+  if (!strictlyConvex || !twiceDifferentiable || problem.hasBarrier)
+    return problem.hasBlindSpot(FAINT * WRONG) ? WRONG : 0;
+  let [local, last] = [problem.local(0), Infinity];
+  const stepFor = (gradient: Float64Array) => problem.newton({ ...local, gradient }, Number.EPSILON ** 2);
+  const reachOf = (direction?: Direction): number => (direction ? maxAbs(direction.moves) / problem.size : Infinity);
+  for (let count = 0; count < MAX_POLISHES; count++) {
+    const [direction, before] = [stepFor(local.gradient), last];
+    last = reachOf(direction);
+    if (!direction || !(last < before)) break;
+    problem.point = direction.end;
+    local = problem.local(0);
+  }
+  return Math.max(last, reachOf(stepFor(rescale(generic(problem.point.length), Number.EPSILON * local.pull))));
 }

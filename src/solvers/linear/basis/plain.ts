@@ -11,6 +11,7 @@ import {
   diagonalOf,
   dot,
   gather,
+  generic,
   indicesFrom,
   maxAbs,
   norm,
@@ -129,11 +130,6 @@ export function plainSpan(table: Table): Span | undefined {
       return undefined;
   }
   return spanOf(table, units, { ...independent, dependencies, isAligned: true });
-}
-
-/** A vector that follows no pattern which data are likely to have. */
-function generic(length: number): Float64Array {
-  return new Float64Array(length).map((_, j) => Math.sin(1 + j * j));
 }
 
 /** An estimate of the least eigenvalue of the correlations that a Gram matrix gives, by inverse iteration. */

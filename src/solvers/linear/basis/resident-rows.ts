@@ -2,13 +2,14 @@
 // that stay in a core's cache through all the calls on them. Chunks stay in the heap from one pass to the next as far as
 // a budget allows; the others are read from x again.
 import { Cache } from "../../../kernels/cache.ts";
-import { dense, isDense, type Layout } from "../../../kernels/layout.ts";
+import { dense, isDense, type Layout, pickAxes } from "../../../kernels/layout.ts";
 import { mapCall } from "../../../kernels/map/lower.ts";
 import { REDUCERS } from "../../../kernels/map/reducers.ts";
 import { type Range, ranges } from "../../../kernels/product/batch.ts";
-import { getBlas } from "../../../kernels/product/blas.ts";
+import { blasOperands, getBlas } from "../../../kernels/product/blas.ts";
 import { GramOperation } from "../../../kernels/product/gram.ts";
 import { type Block, combineCall, timesCall } from "../../../kernels/product/matrix-vector.ts";
+import { ProductOperation } from "../../../kernels/product/product.ts";
 import { Formula } from "../../../kernels/scalar/formula.ts";
 import { Arena, type Heap, TILE_BYTES } from "../../../kernels/wasm/heap.ts";
 import { surviveWorkers } from "../../../kernels/wasm/pool.ts";
@@ -119,11 +120,7 @@ export class ResidentRows implements Rows {
       lower: (chunk, parts, scratch) => {
         const [places, phases] = ones.lower(chunk, parts, scratch);
         const result = scratch.take(stored * stored, "float64");
-        const inputs = [
-          dense([chunk.rows, stored], chunk.offset),
-          ...(factors ? [dense([chunk.rows], places.byRow)] : []),
-        ];
-        const product = new GramOperation("float64", [], chunk.rows, stored).lower(inputs, [result], scratch);
+        const product = lowerGram(chunk, factors && dense([chunk.rows], places.byRow), result, scratch);
         return [{ ...places, result }, [...phases, ...product]];
       },
       write: ones.write,
@@ -271,6 +268,20 @@ export class ResidentRows implements Rows {
       },
     };
   }
+}
+
+/** BLAS computes both triangles, and is still the quicker where it takes the product. */
+function lowerGram(
+  { offset, rows, width }: Block,
+  weights: Layout | undefined,
+  result: number,
+  scratch: Arena,
+): Phase[] {
+  const x = dense([rows, width], offset);
+  const [product, transpose] = [new ProductOperation("float64", [], width, rows, width), pickAxes(x, [1, 0])];
+  if (!weights && blasOperands(product, transpose, x))
+    return product.lower([transpose, x], [result], scratch) as Phase[];
+  return new GramOperation("float64", [], rows, width).lower(weights ? [x, weights] : [x], [result], scratch);
 }
 
 interface Combining {
