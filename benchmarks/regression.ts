@@ -7,7 +7,7 @@ import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { type Cell, inFreshProcess, inRounds, printTable, ROOT } from "./harness/measure.ts";
 import { findPython, hasBlas } from "./libraries/index.ts";
-import { CURVE_START, dataOf, type Fitted, JOBS, type Job, type Task } from "./problems/regression.ts";
+import { CURVE_START, type Fitted, JOBS, type Job, type Task } from "./problems/regression.ts";
 
 /** How near a peer must come. A quantile's minimum is so flat that QuantReg ends further from it. */
 const TOLERANCES = { usual: 1e-6, quantile: 1e-3 };
@@ -41,9 +41,8 @@ function measure(name: string, job: Job, folder: string) {
       JSON.stringify({ ...job, params, tolerance, start: CURVE_START } satisfies Task),
     );
   };
-  const data = dataOf(job);
-  for (const [file, numbers] of Object.entries(data)) writeFileSync(join(folder, file), numbers);
   describe([]);
+  const megabytes = inFreshProcess<number>(new URL("harness/regression-data.js", import.meta.url), [folder]);
   const first = inJavaScript("ndgrad-regression", "ndgrad")() as Fitted;
   describe(first.params);
   const contenders = Object.entries({
@@ -70,7 +69,7 @@ function measure(name: string, job: Job, folder: string) {
     blas: outcomes.blas,
     ml: outcomes.ml,
     peer,
-    megabytes: data.x.byteLength / 2 ** 20,
+    megabytes,
   };
 }
 

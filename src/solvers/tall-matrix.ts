@@ -141,11 +141,6 @@ export class TallMatrix implements Rows {
     return (factors && gramOfFew(this, factors)) ?? gramOf(this.view, factors);
   }
 
-  /** The same as `gram`. */
-  weightedGram(factors: Float64Array): Float64Array {
-    return this.gram(factors);
-  }
-
   pick(indices: Int32Array): TallMatrix {
     const { data, width } = this;
     const picked = new Float64Array(indices.length * width);

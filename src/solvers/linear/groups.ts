@@ -37,7 +37,12 @@ export class Group {
         `fitLinear: every weight of target ${columns[0]} is 0. Give it some weight, or leave it out of y.`,
       );
     }
-    const table: Table = { x: read("fitLinear", request.x), rows: this.rows, first: request.hasIntercept ? 1 : 0 };
+    const table: Table = {
+      x: read("fitLinear", request.x),
+      rows: this.rows,
+      first: request.hasIntercept ? 1 : 0,
+      targets: columns.length,
+    };
     this.span = findSpan(table);
     this.#request = request;
     this.#columns = columns;

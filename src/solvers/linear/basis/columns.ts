@@ -10,6 +10,8 @@ export interface Table {
   readonly rows: Int32Array;
   /** The columns of ones that stand before the features: 1 with an intercept, and else 0. */
   readonly first: number;
+  /** How many targets are fitted to it at once, which leaves less memory for it: 1 by default. */
+  readonly targets?: number;
 }
 
 /** How each column is standardised, the ones too. */

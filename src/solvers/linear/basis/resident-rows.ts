@@ -18,13 +18,14 @@ import { addScaled, gather } from "../../algebra.ts";
 import { gramOfFew, type Rows, type Swept, sweepInTurn, type TallMatrix } from "../../tall-matrix.ts";
 import { standardise, type Table, type Units } from "./columns.ts";
 
-/** The elements in a chunk and in a block, counting `VECTORS` for each row. */
+/** The elements in a chunk and in a block, counting `COLUMNS_BESIDE` for each row. */
 const [CHUNK_ELEMENTS, BLOCK_ELEMENTS] = [1 << 19, 1 << 15];
-/** About as many vectors as a fit has, each with an element for each row. */
-const VECTORS = 8;
+const COLUMNS_BESIDE = 8;
+/** About what else a fit takes: vectors with an element for each row, and elements of scratch. */
+const OTHERS = { vectors: 4, vectorsPerTarget: 3, scratch: 1 << 21 };
 /** A chunk has at least this many rows for each column, so that adding up its Gram matrix costs little. */
 const LEAST_ASPECT = 2;
-/** The heap keeps what the size of x leaves beside those vectors, but within these numbers of elements. */
+/** The heap keeps what the size of x leaves beside those, but within these numbers of elements. */
 const KEPT = { least: 1 << 22, most: 1 << 26 };
 /** What is left free below the chunks for the other operations of a fit: some bytes, and some square matrices. */
 const HEADROOM = { bytes: 16 << 20, squares: 4 };
@@ -77,9 +78,10 @@ export class ResidentRows implements Rows {
     const squares = Math.min(count, units.scales.length) ** 2 * HEADROOM.squares;
     this.#lodger = { start: TILE_BYTES + HEADROOM.bytes + 64 * Math.ceil(squares / 8) };
     const arena = new Arena(this.#lodger.start);
-    let room = Math.max(KEPT.least, Math.min(KEPT.most, count * (stored - VECTORS)));
+    const others = count * (OTHERS.vectors + OTHERS.vectorsPerTarget * (table.targets ?? 1)) + OTHERS.scratch;
+    let room = Math.max(KEPT.least, Math.min(KEPT.most, count * table.x.shape[1] - others));
     let offset = 0;
-    const height = Math.max(CHUNK_ELEMENTS / (stored + VECTORS), LEAST_ASPECT * stored);
+    const height = Math.max(CHUNK_ELEMENTS / (stored + COLUMNS_BESIDE), LEAST_ASPECT * stored);
     this.#chunks = ranges(0, count, height, 8).map((range) => {
       // Once there is no room, the last place serves all the rest in turn.
       if (room > 0) offset = arena.take(range[1] * stored, "float64");
@@ -227,7 +229,7 @@ export class ResidentRows implements Rows {
     const [heap, rows, width] = [this.#heap, range[1], this.#stored];
     const { places, schedule, top } = lowered.get(`${pass.key} ${offset} ${rows} ${width} ${this.#scratch}`, () => {
       const scratch = new Arena(this.#scratch);
-      const blocks = ranges(0, rows, BLOCK_ELEMENTS / (width + VECTORS), 8);
+      const blocks = ranges(0, rows, BLOCK_ELEMENTS / (width + COLUMNS_BESIDE), 8);
       const parts = blocks.map(([row, length]) => ({ offset: offset + row * width, rows: length, width, row }));
       const [places, phases] = pass.lower({ offset, rows, width }, parts, scratch);
       return { places, schedule: new Schedule(heap, phases, scratch), top: scratch.top };
