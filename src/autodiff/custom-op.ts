@@ -34,7 +34,15 @@ export class OpaqueError extends Error {}
 /** From [cotangent, output, ...inputs], the gradient of each input. */
 type Backward = (operands: readonly Tensor[]) => Tangents;
 
-/** Makes a function of tensors whose gradient is the given one. */
+/**
+ * Makes a function of tensors whose gradient is the given one.
+ *
+ * @param definition The function as `forward`, and its gradient as `backward`.
+ * @example
+ * const roundThrough = customOp({ forward: (x: Tensor) => x.round(), backward: (cotangent) => cotangent });
+ * roundThrough(tensor(1.8)); // → 2
+ * grad(roundThrough)(tensor(1.8)); // → 1
+ */
 export function customOp<Inputs extends Tensor[]>(
   definition: CustomOpDefinition<Inputs>,
 ): (...inputs: Inputs) => Tensor {

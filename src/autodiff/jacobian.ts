@@ -92,6 +92,10 @@ function jacobianAt<X, Y>(op: string, f: (x: X) => Y, x: X): Replaced<Y, X> {
 /**
  * The function that gives every derivative of f at x, in shape [...f(x).shape, ...x.shape]. For an array or object x
  * it gives one such tensor in the place of each of x's. It calls f once, and takes the cheaper of the two modes.
+ *
+ * @param f The function, whose result may have any shape.
+ * @example
+ * jacobian((x) => x.mul(x.sum()))(tensor([1, 2])); // → [[4, 1], [2, 5]]
  */
 export function jacobian<X extends TreeOf<X> = Tensor, Rest extends unknown[] = [], Y = Tensor>(
   f: (x: X, ...rest: Rest) => Y,
@@ -103,6 +107,10 @@ export function jacobian<X extends TreeOf<X> = Tensor, Rest extends unknown[] = 
 /**
  * The function that gives the second derivatives of a scalar f at x, in shape [...x.shape, ...x.shape]. For an object
  * x, `result.a.b` has those by `x.a` and `x.b`.
+ *
+ * @param f A function that gives a scalar. Its first argument is a tensor, or an array or object of tensors.
+ * @example
+ * hessian((x) => x.pow(3).sum())(tensor([1, 2])); // → [[6, 0], [0, 12]]
  */
 export function hessian<X extends TreeOf<X> = Tensor, Rest extends unknown[] = []>(
   f: Differentiable<X, Rest>,

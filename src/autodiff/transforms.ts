@@ -36,7 +36,15 @@ export function valueAndGradAt<X>(op: string, f: (x: X) => Tensor, x: X): [Tenso
   ]);
 }
 
-/** The function that gives [f(x), its gradient by x]. The gradient has the structure of x. */
+/**
+ * The function that gives [f(x), its gradient by x]. The gradient has the structure of x.
+ *
+ * @param f A function that gives a scalar. Its first argument is a tensor, or an array or object of tensors.
+ * @example
+ * const [value, gradient] = valueAndGrad((x) => x.square().sum())(tensor([1, 2]));
+ * value; // → 5
+ * gradient; // → [2, 4]
+ */
 export function valueAndGrad<X extends TreeOf<X> = Tensor, Rest extends unknown[] = []>(
   f: Differentiable<X, Rest>,
 ): (x: X, ...rest: Rest) => [Tensor, X] {
@@ -44,7 +52,15 @@ export function valueAndGrad<X extends TreeOf<X> = Tensor, Rest extends unknown[
   return (x, ...rest) => valueAndGradAt("valueAndGrad", (at: X) => f(at, ...rest), x);
 }
 
-/** The function that gives the gradient of a scalar f by its first argument, in that argument's structure. */
+/**
+ * The function that gives the gradient of a scalar f by its first argument, in that argument's structure.
+ *
+ * @param f A function that gives a scalar. Its first argument is a tensor, or an array or object of tensors.
+ * @example
+ * grad((x) => x.square().sum())(tensor([1, 2])); // → [2, 4]
+ * const area = ({ width, height }: { width: Tensor; height: Tensor }) => width.mul(height);
+ * grad(area)({ width: tensor(2), height: tensor(5) }); // → { width: 5, height: 2 }
+ */
 export function grad<X extends TreeOf<X> = Tensor, Rest extends unknown[] = []>(
   f: Differentiable<X, Rest>,
 ): (x: X, ...rest: Rest) => X {
@@ -88,7 +104,14 @@ export function hvp<X extends TreeOf<X> = Tensor, Rest extends unknown[] = []>(
   };
 }
 
-/** The function that gives the Jacobian of f at x times v, in forward mode: how f(x) changes as x moves along v. */
+/**
+ * The function that gives the Jacobian of f at x times v, in forward mode: how f(x) changes as x moves along v.
+ *
+ * @param f The function. Its first argument and its result may be arrays or objects of tensors.
+ * @example
+ * const change = jvp((x) => x.square());
+ * change(tensor([1, 2, 3]), tensor([1, 0, 10])); // → [2, 0, 60]
+ */
 export function jvp<X extends TreeOf<X> = Tensor, Rest extends unknown[] = [], Y = Tensor>(
   f: (x: X, ...rest: Rest) => Y,
 ): (x: X, v: X, ...rest: Rest) => Y {

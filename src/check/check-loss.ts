@@ -27,6 +27,13 @@ const DEFAULT_TARGETS = [...SAFE_TARGETS, 0, -1, 2.5, 40];
 /**
  * Checks a loss at every scale, with no tolerance to tune: `deriv` and `deriv2` against differences, the tails for
  * needless overflow, and the traits that it declares. Kinks are found and reported, and are no failure.
+ *
+ * @param loss A built-in loss, or what `defineLoss` or `formulaLoss` gave.
+ * @param options Where to check it.
+ * @example
+ * checkLoss(HuberLoss(1)).ok; // → true
+ * const slip = defineLoss({ name: "Slip", kind: "distance", value: (r) => r * r, deriv: (r) => r });
+ * checkLoss(slip).ok; // → false
  */
 export function checkLoss(loss: Loss, options: CheckLossOptions = {}): CheckReport {
   checkArity("checkLoss", arguments, 2);

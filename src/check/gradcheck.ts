@@ -21,6 +21,13 @@ export interface GradcheckOptions {
 /**
  * Checks the gradient of f at x, in reverse and in forward mode, against differences of its values, with no tolerance to tune. x is a tensor, or an
  * array or object of tensors; f may return any shape, and may reach x through a closure, as a model does its parameters.
+ *
+ * @param f The function whose derivatives are in doubt.
+ * @param x Where to check them.
+ * @param options Whether to check the second derivatives too.
+ * @example
+ * gradcheck((x) => x.sin().mul(x), tensor([0.5, 2])).ok; // → true
+ * gradcheck((x) => x.detach().mul(x), tensor([0.5, 2])).ok; // → false
  */
 export function gradcheck<X extends TreeOf<X>>(f: (x: X) => Tensor, x: X, options: GradcheckOptions = {}): CheckReport {
   checkArity("gradcheck", arguments, 3);

@@ -30,6 +30,11 @@ interface Variants {
  * A function with the same arguments, results and effects as `fn`, which runs as fused SIMD kernels. `fn` itself is
  * called only to trace it, once per set of input shapes and types. It may take gradients and optimizer steps, but may
  * not read a tensor's values.
+ *
+ * @param fn The function to trace.
+ * @example
+ * const distance = compile((a, b) => a.sub(b).square().sum().sqrt());
+ * distance(tensor([3, 4]), tensor([0, 0])); // → 5
  */
 export function compile<Args extends unknown[] = Tensor[], Result = unknown>(
   fn: (...args: Args) => Result,

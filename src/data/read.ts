@@ -23,7 +23,16 @@ import { piecesFrom } from "./text.ts";
 
 export { checkTableOptions };
 
-/** Reads a CSV file, given as its bytes or its text. What is wrong or ambiguous in it is a `TableError`. */
+/**
+ * Reads a CSV file, given as its bytes or its text. What is wrong or ambiguous in it is a `TableError`.
+ *
+ * @param source The bytes or the text of the file, and not its name.
+ * @param options Which columns to read, and what should not be guessed, such as the delimiter.
+ * @example
+ * const table = readTable("island;mass\nDream;3,75\nBiscoe;4,1\n");
+ * table.rows; // → 2
+ * table.column("mass").values; // → [3.75, 4.1]
+ */
 export function readTable(source: string | Uint8Array | ArrayBuffer, options: TableOptions = {}): Table {
   checkArity("readTable", arguments, 2);
   checkTableOptions("readTable", options);

@@ -10,7 +10,16 @@ import { type Contents, checkMetadata, LENGTH_BYTES, MAX_HEADER_BYTES, METADATA_
 
 const TYPE_NAMES = { float32: "F32", float64: "F64" } as const;
 
-/** The bytes of a safetensors file with the given tensors, such as a `stateDict()`, and any strings as metadata. */
+/**
+ * The bytes of a safetensors file with the given tensors, such as a `stateDict()`, and any strings as metadata.
+ *
+ * @param tensors The tensors by name.
+ * @param metadata Strings by name, which `loadMetadata` gives back.
+ * @example
+ * const bytes = saveTensors({ weight: tensor([1, 2]) }, { unit: "kg" });
+ * loadTensors(bytes).weight; // → [1, 2]
+ * loadMetadata(bytes).unit; // → "kg"
+ */
 export function saveTensors(tensors: StateDict, metadata: Record<string, string> = {}): Uint8Array<ArrayBuffer> {
   checkArity("saveTensors", arguments, 2, "Write the bytes that it gives to a file yourself.");
   const op = "saveTensors";

@@ -36,7 +36,15 @@ export interface TensorOptions extends CreateOptions {
 
 const MAX_RANK = 32;
 
-/** A new tensor with a copy of a number, nested arrays, a typed array, an ndarray or a tensor. */
+/**
+ * A new tensor with a copy of a number, nested arrays, a typed array, an ndarray or a tensor.
+ *
+ * @param data The elements. Nested arrays must be equally long, and booleans count as 0 and 1.
+ * @param options Another shape or type than that of the data, and whether it takes a gradient.
+ * @example
+ * tensor([[1, 2, 3], [4, 5, 6]]).shape; // → [2, 3]
+ * tensor(new Float32Array([1, 2, 3, 4]), { shape: [2, 2] }); // → [[1, 2], [3, 4]]
+ */
 export function tensor(data: TensorLike, options: TensorOptions = {}): Tensor {
   checkArity("tensor", arguments, 2);
   checkOptions("tensor", options, ["shape", "dtype", "requiresGrad"]);

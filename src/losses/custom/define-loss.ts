@@ -58,6 +58,12 @@ export function checkCustomLoss(op: string, custom: CustomLoss<never, unknown>):
 /**
  * A loss from plain functions of numbers. Asking for a derivative that was not given is an error. It works inside
  * `compile`, as a JavaScript step; `formulaLoss` is faster.
+ *
+ * @param custom Its name, its kind, and its value and derivatives as functions of numbers.
+ * @example
+ * const quartic = defineLoss({ name: "Quartic", kind: "distance", value: (r) => r ** 4, deriv: (r) => 4 * r ** 3 });
+ * quartic([3, 0], [1, 1], { reduce: "sum" }); // → 17
+ * quartic.deriv(3, 1); // → 32
  */
 export function defineLoss(custom: CustomLoss<number>): Loss {
   checkArity("defineLoss", arguments, 1);

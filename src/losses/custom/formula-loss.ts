@@ -57,6 +57,12 @@ function inspect(what: string, fn: TensorFunction, kind: LossKind, arity: number
 /**
  * A loss from elementwise functions of tensors, which compiles like a built-in. Derivatives that are not given come
  * from autodiff. The functions are traced, so they cannot read values or use a tensor that was made outside them.
+ *
+ * @param custom Its name, its kind, and its value as a function of tensors.
+ * @example
+ * const quartic = formulaLoss({ name: "Quartic", kind: "distance", value: (r) => r.pow(4) });
+ * quartic(3, 1); // → 16
+ * quartic.deriv2(3, 1); // → 48
  */
 export function formulaLoss(custom: CustomLoss<Tensor, Operand>): Loss {
   checkArity("formulaLoss", arguments, 1);
