@@ -19,6 +19,16 @@ const modelsInTraining = new WeakSet<Trainable>();
 /**
  * Trains a model on the rows of `x` and `y`, in shuffled batches on a compiled step. Calling it again goes on where it
  * stopped. With an `objective`, `y` may be null. If the loss turns NaN it rejects, and the model keeps its last good weights.
+ *
+ * @param model What to train, in place.
+ * @param x The inputs, with the rows along the first axis.
+ * @param y The target of each row.
+ * @param options A `loss` or an `objective`, and how to train.
+ * @example
+ * const model = new Linear(1, 1);
+ * const optimizer = new SGD(model.parameters(), { lr: 0.2 });
+ * await fit(model, [[-1], [0], [1]], [-1, 1, 3], { loss: "L2DistLoss()", optimizer, epochs: 100 });
+ * model.forward(tensor([[2]])); // → [[5.000]]
  */
 export async function fit<Model extends Trainable>(
   model: Model,

@@ -91,7 +91,15 @@ async function fitted(
   return withHidden(summaryOf(outcome), methodsOf(outcome.model));
 }
 
-/** Fits a model to a table, as `ndgrad fit` does. */
+/**
+ * Fits a model to a table, as `ndgrad fit` does.
+ *
+ * @param table A table that was read, an array of objects, or the bytes or text of a file.
+ * @param options The target, and any of the features, the loss and the other choices that the command has.
+ * @example
+ * const model = await fitTable("dose,effect\n0,1\n1,3\n2,5\n3,7\n", { target: "effect" });
+ * model.coef; // → [[2.000]]
+ */
 export async function fitTable(table: TableSource, options: FitTableOptions): Promise<FittedModel> {
   checkArity("fitTable", arguments, 2);
   const known = [...COLUMN_OPTIONS, "formula", "reference", "loss", "hidden", ...Object.keys(NUMBER_OPTIONS), "sheet"];
@@ -108,7 +116,14 @@ export async function fitCurve(table: TableSource, options: FitCurveOptions): Pr
   return fitted(table, options, curveSettingsOf(options, caller.option), caller) as Promise<FittedCurve>;
 }
 
-/** The model in the bytes that `model.save()` gave or `ndgrad fit --save` wrote. */
+/**
+ * The model in the bytes that `model.save()` gave or `ndgrad fit --save` wrote.
+ *
+ * @param bytes The contents of the file.
+ * @example
+ * const fitted = await fitTable("dose,effect\n0,1\n1,3\n2,5\n3,7\n", { target: "effect" });
+ * loadModel(fitted.save()).predict([{ dose: 10 }]).predictions; // → [[21.000]]
+ */
 export function loadModel(bytes: Uint8Array | ArrayBuffer): Model {
   checkArity("loadModel", arguments, 1);
   if (!ArrayBuffer.isView(bytes) && !isBuiltIn(bytes, ArrayBuffer)) {

@@ -17,6 +17,16 @@ export interface LoadOptions {
 /**
  * A part of a model. To write your own, extend it, keep tensors and modules in public fields (or in arrays, plain
  * objects or maps there), and define `forward`. The fields' names become the names in its state.
+ *
+ * @example
+ * class Scale extends Module {
+ *   factor = tensor(2, { requiresGrad: true });
+ *   forward(x: Tensor): Tensor {
+ *     return x.mul(this.factor);
+ *   }
+ * }
+ * new Scale().forward(tensor([1, 3])); // → [2, 6]
+ * new Scale().stateDict(); // → { factor: 2 }
  */
 export abstract class Module extends Observed {
   readonly #mode = observed({ training: true });

@@ -96,8 +96,20 @@ function adam(name: "Adam" | "AdamW", options: AdamOptions): UpdateRule {
   };
 }
 
-/** Steps by the mean gradient over its root mean square (Kingma and Ba, 2015). Weight decay is added to the gradient. */
+/**
+ * Steps by the mean gradient over its root mean square (Kingma and Ba, 2015). Weight decay is added to the gradient.
+ *
+ * @example
+ * const w = tensor([1, -1], { requiresGrad: true });
+ * const optimizer = new Adam([w], { lr: 0.1 });
+ * optimizer.minimize(() => w.square().sum());
+ * w; // → [0.900, -0.900]
+ */
 export class Adam extends Optimizer {
+  /**
+   * @param parameters The tensors to train, such as `model.parameters()`.
+   * @param options The learning rate and the other settings.
+   */
   constructor(parameters: Trained, options: AdamOptions = {}) {
     checkArity("Adam", arguments, 2);
     super("Adam", parameters, options, adam("Adam", options));

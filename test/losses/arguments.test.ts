@@ -29,7 +29,7 @@ test.each([
   ["parseLoss", nd.parseLoss, ["HuberLoss", {}]],
   ["parseLoss without options", nd.parseLoss, ["HuberLoss"]],
   ["fitLinear", nd.fitLinear, [x, y, {}]],
-  ["a linear fit's predict", nd.fitLinear(x, y).predict, [x]],
+  ["a linear fit's predict", nd.fitLinear(x, y).predict, [x, {}]],
   ["gaussNewton", nd.gaussNewton, [(p) => p.mul(nd.tensor(y)), [0], y, {}]],
   ["lbfgs", nd.lbfgs, [(p) => p.square().sum(), [1], {}]],
   ["searchExpressions", searchExpressions, [x, y, quick]],

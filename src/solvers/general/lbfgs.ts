@@ -38,7 +38,17 @@ const STUCK = failure(
     "A value that is read with item() or toArray() leaves the tape.",
 );
 
-/** Minimises a smooth function, by L-BFGS with a strong Wolfe line search. */
+/**
+ * Minimises a smooth function, by L-BFGS with a strong Wolfe line search.
+ *
+ * @param f The function of the parameters, which gives a scalar.
+ * @param start The first guess. The parameters at the minimum have its structure.
+ * @param options The bounds, and when to stop.
+ * @example
+ * const { params, converged } = lbfgs((p) => p.sub(tensor([1, 2])).square().sum(), [0, 0]);
+ * params; // → [1.000, 2.000]
+ * converged; // → true
+ */
 export function lbfgs<S extends Start<S> = TensorLike>(
   f: Objective<Params<S>>,
   start: S,

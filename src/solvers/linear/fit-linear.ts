@@ -51,7 +51,16 @@ const TOO_COLLINEAR = failure(
     "Centre a feature before you take its powers, or set l2.",
 );
 
-/** Fits y ≈ x·coef + intercept by minimising the weighted mean loss and the penalties. Nothing needs scaling or tuning. */
+/**
+ * Fits y ≈ x·coef + intercept by minimising the weighted mean loss and the penalties. Nothing needs scaling or tuning.
+ *
+ * @param x The features, in shape [rows, features].
+ * @param y The targets: a vector, or a column for each.
+ * @param options The loss, which is least squares by default, the weights and the penalties.
+ * @example
+ * const line = fitLinear([[0], [1], [2], [3], [4]], [1, 3, 50, 7, 9], { loss: "L1DistLoss()" });
+ * line.predict([[10]]); // → [21.000]
+ */
 export function fitLinear(x: TensorLike, y: TensorLike, options: FitLinearOptions = {}): LinearFit {
   checkArity("fitLinear", arguments, 3);
   const request = requestOf(x, y, options);

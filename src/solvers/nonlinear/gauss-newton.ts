@@ -36,7 +36,18 @@ export interface NonlinearFit<Structure = Tensor> extends Solution<Structure>, N
 
 const OP = "gaussNewton";
 
-/** Fits `predict(params)` to the targets by minimising the weighted mean loss, with exact Jacobians. */
+/**
+ * Fits `predict(params)` to the targets by minimising the weighted mean loss, with exact Jacobians.
+ *
+ * @param predict The prediction of each target, in tensor ops.
+ * @param start The first guess. The fitted parameters have its structure.
+ * @param targets What was observed.
+ * @param options The loss, the weights and the bounds.
+ * @example
+ * const time = tensor([0, 1, 2, 3]);
+ * const decay = gaussNewton(({ size, ratio }) => ratio.pow(time).mul(size), { size: 5, ratio: 0.8 }, [8, 4, 2, 1]);
+ * decay.params; // → { size: 8.000, ratio: 0.500 }
+ */
 export function gaussNewton<S extends Start<S> = TensorLike>(
   predict: (params: Params<S>) => Tensor,
   start: S,
