@@ -19,6 +19,9 @@ import { columns, csvLine, printable } from "./text.ts";
 /** What keeps the summary short. The JSON and the report have the rest. */
 const MOST = { outputs: 2, rows: 30, worst: 5, influential: 3 };
 
+/** The sandwich formula has no correction for a small sample. */
+const FEW_ROWS = 50;
+
 const METHODS = { model: "from the likelihood", sandwich: "by the sandwich formula" };
 
 /** What was fitted to what, in one line. */
@@ -54,6 +57,7 @@ export function facts(outcome: Outcome): string[] {
   ];
   const scales = Array.from(outcome.problem.residualScale?.toTypedArray() ?? [], rounded);
   const units = scales.length > 0 ? `, on residuals in units of their robust spread (${someOf(scales)})` : "";
+  const isSmallSample = uncertainty?.method === "sandwich" && trainingScore.rows < FEW_ROWS + data.features.length;
   // Models are compared by the differences of these figures, so those of middling size keep two decimals.
   const figure = (value: number): string =>
     Math.abs(value) < 100 || Math.abs(value) >= 1e6 ? rounded(value) : value.toFixed(2);
@@ -66,7 +70,8 @@ export function facts(outcome: Outcome): string[] {
     `Loss: ${model.loss}${units}.`,
     ...describePenalty(outcome),
     deviance !== undefined && `Deviance ${figure(deviance)}${aic === undefined ? "" : `, AIC ${figure(aic)}`}.`,
-    uncertainty && `Standard errors are ${METHODS[uncertainty.method]}.`,
+    uncertainty &&
+      `Standard errors are ${METHODS[uncertainty.method]}${isSmallSample ? ", which runs low on so few rows" : ""}.`,
     !uncertainty && training.converged !== undefined && `No standard errors: ${outcome.noUncertainty}`,
   ].filter((sentence) => typeof sentence === "string");
 }

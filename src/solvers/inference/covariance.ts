@@ -64,13 +64,18 @@ export function sandwichSpread(minimum: Minimum): Spread {
     const rank = transform.shape[1];
     return { ...whitening, blind: eye(penalty.size), middle: zeros([rank, rank]), freedom: Infinity, reason };
   }
-  const white = rows.matmul(transform);
-  // The residual of an observation that is fitted exactly says nothing of its noise.
-  const alone = indicesWhere(white.square().sum(1).mul(scores.curvatures).gt(FULL_LEVERAGE));
+  const lonely: Tensor[] = [];
+  const middle = rows.sum((block, cut) => {
+    const white = block.matmul(transform);
+    // The residual of an observation that is fitted exactly says nothing of its noise.
+    const alone = indicesWhere(white.square().sum(1).mul(cut(scores.curvatures)).gt(FULL_LEVERAGE));
+    if (alone.length > 0) lonely.push(transform.matmul(white.indexSelect(0, alone).transpose()));
+    return gram(white, cut(scores.slopes).square());
+  });
   return {
     ...whitening,
-    blind: concat([blind, transform.matmul(white.indexSelect(0, alone).transpose())], 1),
-    middle: gram(white, scores.slopes.square()),
+    blind: concat([blind, ...lonely], 1),
+    middle,
     freedom: Infinity,
     reason: `${ALIASED}, or too few observations bear on it where the loss is curved`,
     isExact: isExact(minimum),

@@ -1,10 +1,12 @@
 // What each observation does to a fit, from one Newton step on the objective without it (Pregibon, Logistic regression
 // diagnostics, 1981; Rad and Maleki, A scalable estimate of the out-of-sample prediction error, 2020).
+
 import { someOf } from "../../support/errors.ts";
 import { where } from "../../tensor/ops/elementwise.ts";
+import { stack } from "../../tensor/ops/indexing.ts";
 import type { Tensor } from "../../tensor/tensor.ts";
 import { FULL_LEVERAGE } from "./covariance.ts";
-import { asVector, gram, numbers } from "./factor.ts";
+import { asVector, gram, indicesWhere, numbers } from "./factor.ts";
 import { lossesAt } from "./inference.ts";
 import {
   checkRegular,
@@ -52,16 +54,22 @@ export function diagnose(minimum: Minimum, shares?: Tensor): Figures {
   const { slopes, curvatures } = scores;
   const whitening = whiten(minimum, curvatures);
   const { transform } = whitening;
-  const white = rows.matmul(transform);
-  const reaches = white.square().sum(1).add(undetermined(rows, whitening));
+  const whitePenalty = gram(transform, penalty);
+  const pull = penalty.mul(estimates).matmul(transform);
+  const [reaches, wider, release] = rows
+    .map((block, cut) => {
+      const white = block.matmul(transform);
+      const reach = white.square().sum(1).add(undetermined(block, whitening));
+      if (!shares) return reach.unsqueeze(1);
+      const solved = withLessPenalty(white, whitePenalty, cut(shares));
+      return stack([reach, solved.mul(white).sum(1), solved.matmul(pull).mul(cut(shares))], 1);
+    })
+    .unbind(1);
   const leverage = where(curvatures.eq(0), 0, reaches.mul(curvatures));
   const rest = where(leverage.lt(FULL_LEVERAGE), leverage.neg().add(1), Number.NaN);
 
   let moves = slopes.mul(reaches).div(rest);
   if (shares) {
-    const solved = withLessPenalty(white, gram(transform, penalty), shares);
-    const wider = solved.mul(white).sum(1);
-    const release = solved.matmul(penalty.mul(estimates).matmul(transform)).mul(shares);
     moves = where(moves.isNaN(), moves, slopes.mul(wider).add(release).div(wider.mul(curvatures).neg().add(1)));
   }
   const rank = effectiveRank(transform, penalty);
@@ -107,7 +115,7 @@ export function byObservation(
     }
     return means;
   });
-  const lacking = (values: Float64Array): number[] => [...values.keys()].filter((i) => Number.isNaN(values[i]));
+  const lacking = (values: Float64Array): number[] => indicesWhere(asVector(values).isNaN());
   const alone = lacking(leaveOneOut);
   const warnings =
     alone.length > 0

@@ -1,4 +1,5 @@
 // One output of a linear model as a function of the intercept and the free coefficients.
+
 import type { Loss } from "../../losses/loss.ts";
 import type { TensorLike } from "../../tensor/convert.ts";
 import { eye, full, ones, zeros } from "../../tensor/create.ts";
@@ -8,6 +9,7 @@ import type { Verdict } from "../solution.ts";
 import { ALIASED, type Spread } from "./covariance.ts";
 import { indicesWhere, numbers } from "./factor.ts";
 import { AT_BOUND, type Reported } from "./inference.ts";
+import { RowBlocks } from "./row-blocks.ts";
 
 /** What a linear model was fitted to, and how. Tensors are kept, not copied, and nothing is read until it is needed. */
 export interface LinearSetting {
@@ -81,13 +83,13 @@ export function designOf(fit: Fitted, setting: LinearSetting, columns: readonly 
     if (!isAtBound && !(isAliased && size === 0)) free.push(j);
   });
   const centres = hasIntercept ? weights.matmul(x).div(weights.sum()) : zeros([features]);
-  const sizes = x.abs().max(0);
+  const sizes = new RowBlocks(x).map((block) => block.abs().max(0).unsqueeze(0)).max(0);
   const { rowsOf, parametersOf } = coordinates(centres, free, hasIntercept);
   const shifts = offset ? pick(offset) : zeros([1]);
   const size = sizes.matmul(coef.abs()).add(intercept.abs()).max().item() + shifts.abs().max().item();
   const rows = concat([rowsOf(zeros([1, features])), parametersOf(zeros([features, 1]), eye(features))], 0);
   return {
-    rows: rowsOf(x),
+    rows: new RowBlocks(x, rowsOf),
     rounding: parametersOf(zeros([1]), sizes.mul(4 * Number.EPSILON)),
     penalty: parametersOf(zeros([1]), full([features], l2 * allWeights.sum().item())),
     /** Shape [outputs, parameters]. */

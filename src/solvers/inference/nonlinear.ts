@@ -1,4 +1,5 @@
 // Inference for a nonlinear model: that of the linear model which touches it at the estimates, as in R's `nls`.
+
 import type { Loss } from "../../losses/loss.ts";
 import { checkArity, checkFunction } from "../../support/errors.ts";
 import { withRecording } from "../../tensor/context.ts";
@@ -22,6 +23,7 @@ import {
   summarise,
   withMethods,
 } from "./inference.ts";
+import { RowBlocks } from "./row-blocks.ts";
 
 /** What a nonlinear model was fitted to, and where that ended. */
 export interface NonlinearSetting<Structure> {
@@ -112,7 +114,7 @@ function minimumOf<Structure>(op: string, fit: Fitted, setting: NonlinearSetting
   const moving = asVector(estimates).indexSelect(0, free);
   const minimum = {
     loss,
-    rows,
+    rows: new RowBlocks(rows),
     outputs,
     targets: pick(targets),
     weights: pick(table),

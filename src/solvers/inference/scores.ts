@@ -88,8 +88,8 @@ export function expectedCurvatures(minimum: Minimum, factor: number): Tensor {
  * (1988) gives, beside those that the fit itself put on a corner. Undefined if ties leave the window no width.
  */
 export function kernelScores(minimum: Minimum, corners: readonly number[]): Scores | undefined {
-  const { outputs, targets, resolution, rows } = minimum;
-  const [count, pinned] = rows.shape;
+  const { outputs, targets, resolution, penalty } = minimum;
+  const [count, pinned] = [outputs.size, penalty.size];
   const residuals = outputs.sub(targets);
   const distances = stack(corners.map((corner) => residuals.sub(corner).abs())).min(0);
   const tie = 1e3 * resolution + 1e-10 * distances.mean().item();

@@ -98,7 +98,7 @@ function expand(op: string, fit: Fitted, setting: LinearSetting) {
   const curvatures = deviations.mul(chances.mul(masses).unsqueeze(2)).transpose().matmul(deviations);
 
   const features = whiten(design, curvatures.diagonal().mean(1));
-  const white = design.rows.matmul(features.transform);
+  const white = design.rows.map((block) => block.matmul(features.transform));
   const identity = eye(classes - 1);
   const blockRows = curvatures.unbind(1).map((row) =>
     concat(

@@ -1,4 +1,5 @@
 // Coordinates in which the Hessian of a fit is the identity. There its inverse costs nothing and loses no digit.
+
 import { eye, zeros } from "../../tensor/create.ts";
 import { wrap } from "../../tensor/execute.ts";
 import { where } from "../../tensor/ops/elementwise.ts";
@@ -6,11 +7,12 @@ import { concat } from "../../tensor/ops/indexing.ts";
 import type { Tensor } from "../../tensor/tensor.ts";
 import { addScaled, dot, norm, rescale, unitVector } from "../algebra.ts";
 import { asVector, columnsOf, gram, inverseRoot, numbers, triangularFactor } from "./factor.ts";
+import type { RowBlocks } from "./row-blocks.ts";
 
 /** The outputs of a model to first order in its parameters, and the penalty on these. */
 export interface Design {
   /** Shape [observations, parameters]. */
-  readonly rows: Tensor;
+  readonly rows: RowBlocks;
   /** The diagonal of the penalty's Hessian. */
   readonly penalty: Tensor;
   /** For each column, how much rounding its elements took on before they were centred. */
@@ -39,7 +41,8 @@ export function whiten(design: Design, curvatures: Tensor): Whitening {
   const positive = whitenPositive(design, curvatures.relu());
   if (curvatures.min().item() >= 0) return positive;
   const { transform, lengths } = positive;
-  const hessian = eye(transform.shape[1]).add(gram(design.rows.matmul(transform), curvatures.minimum(0)));
+  const negative = design.rows.sum((block, cut) => gram(block.matmul(transform), cut(curvatures).minimum(0)));
+  const hessian = eye(transform.shape[1]).add(negative);
   const inverse = inverseRoot(hessian);
   if (Number.isFinite(inverse.sum().item())) return { ...positive, transform: transform.matmul(inverse) };
   return { transform: zeros([lengths.size, 0]), blind: eye(lengths.size), lengths };
@@ -47,7 +50,7 @@ export function whiten(design: Design, curvatures: Tensor): Whitening {
 
 function whitenPositive({ rows, penalty, rounding }: Design, curvatures: Tensor): Whitening {
   const { size } = penalty;
-  const hessian = gram(rows, curvatures).add(penalty.diagEmbed());
+  const hessian = rows.sum((block, cut) => gram(block, cut(curvatures))).add(penalty.diagEmbed());
   const roots = hessian.diagonal().sqrt();
   const lengths = where(roots.gt(0), roots, 1);
   const down = lengths.unsqueeze(1);
@@ -56,7 +59,9 @@ function whitenPositive({ rows, penalty, rounding }: Design, curvatures: Tensor)
   if (size === 0 || quick.abs().max().item() < Math.min(WELL_CONDITIONED, 1 / errors.sum().item())) {
     return { transform: quick.div(down), blind: zeros([size, 0]), lengths };
   }
-  const root = concat([rows.mul(curvatures.sqrt().unsqueeze(1)), penalty.sqrt().diagEmbed()], 0).div(lengths);
+  // The triangular factors of the blocks, stacked, have the factor of the whole.
+  const factors = rows.map((block, cut) => triangularFactor(block.mul(cut(curvatures).sqrt().unsqueeze(1))));
+  const root = concat([factors, penalty.sqrt().diagEmbed()], 0).div(lengths);
   const { kept, vanishing } = orthonormalise(columnsOf(triangularFactor(root)), numbers(errors));
   const [transform, blind] = [kept, vanishing].map((recipes) =>
     concat([zeros([size, 0]), ...recipes.map((recipe) => wrap(recipe, [size, 1]))], 1).div(down),
