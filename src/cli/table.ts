@@ -2,7 +2,7 @@
 import { TABLE_LIMITS } from "../data/index.ts";
 import { type Caller, newCaller, type Spelling } from "../model/caller.ts";
 import { COLUMN_OPTIONS, type ReadOptions, type Settings } from "../model/options.ts";
-import { type Observations, readObservations } from "../model/table/observations.ts";
+import { type Observations, readColumns } from "../model/table/observations.ts";
 import { RULES, show } from "../support/errors.ts";
 import { type Arguments, type Flag, UsageError } from "./command.ts";
 import { nameOf, readInput, STANDARD_INPUT } from "./files.ts";
@@ -77,5 +77,9 @@ export async function observationsOf(args: Arguments, settings: Settings = {}): 
     .filter((name) => args.has(name))
     .map((name) => [name, args.all(name)]);
   const options = { ...readOptions(args), sheet: args.text("sheet"), ...Object.fromEntries(columns) };
-  return readObservations(await readInput(path, TABLE_LIMITS.bytes), options, settings, callerFor(path));
+  // No variable holds the bytes, so they can be freed while the observations are made.
+  const observe = await readInput(path, TABLE_LIMITS.bytes).then((bytes) =>
+    readColumns(bytes, options, settings, callerFor(path)),
+  );
+  return observe();
 }

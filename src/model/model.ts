@@ -20,7 +20,7 @@ import {
 import type { Label, ModelParts } from "./parts.ts";
 import { type PredictOptions, predictRows } from "./predict.ts";
 import { type CurveSummary, describeModel, type FitSummary, type ModelSummary, summaryOf } from "./summary.ts";
-import { readObservations } from "./table/observations.ts";
+import { readColumns } from "./table/observations.ts";
 import { isTableSource, type TableSource } from "./table/source.ts";
 
 /** What `ndgrad predict --json` prints. */
@@ -87,7 +87,7 @@ async function fitted(
   settings: Settings,
   caller: Caller,
 ): Promise<Model> {
-  const outcome = await fitObservations(await readObservations(table, options, settings, caller), settings);
+  const outcome = await fitObservations((await readColumns(table, options, settings, caller))(), settings);
   return withHidden(summaryOf(outcome), methodsOf(outcome.model));
 }
 

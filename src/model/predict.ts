@@ -9,7 +9,7 @@ import { evidenceOf, type Label, labelOf, type ModelParts, outputsOf, prediction
 import { inputsOf } from "./table/design.ts";
 import { Frame } from "./table/frame.ts";
 import { describeLeftOut, usableRows } from "./table/observations.ts";
-import { inDays, type Selected, type Selection, type TableSource, withTable } from "./table/source.ts";
+import { inDays, type Selected, type Selection, selectFrom, type TableSource } from "./table/source.ts";
 import { columnOf } from "./training/scaling.ts";
 
 /** The options of `model.predict`, which are those of `ndgrad predict`. */
@@ -91,5 +91,5 @@ export function predictRows(
     }
     return { columns: results.map(({ name }) => name), lines: table.lines, rows: eachRow() };
   };
-  return withTable(source, options, caller, () => selection, predict);
+  return selectFrom(source, options, caller, () => selection)(predict);
 }

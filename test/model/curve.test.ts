@@ -4,7 +4,7 @@ import { traceOf } from "../../src/model/assessment/band.ts";
 import { newCaller } from "../../src/model/caller.ts";
 import { fitObservations } from "../../src/model/fit.ts";
 import { curveSettingsOf } from "../../src/model/options.ts";
-import { readObservations } from "../../src/model/table/observations.ts";
+import { readColumns } from "../../src/model/table/observations.ts";
 import { expectRefusal, file, output, read, records } from "../cli/support.ts";
 import { expectClose, fixture } from "../support.ts";
 import { bytesOf, COMPLETE } from "./support.ts";
@@ -22,7 +22,7 @@ test.each(["plain", "weighted"])("a %s curve and its band equal curve_fit", asyn
 
   const caller = newCaller();
   const settings = curveSettingsOf(all, caller.option);
-  const trace = traceOf(await fitObservations(await readObservations(DECAY, all, settings, caller), settings));
+  const trace = traceOf(await fitObservations((await readColumns(DECAY, all, settings, caller))(), settings));
   expectClose(
     trace.band.map((side) => [side[0], side.at(-1)]),
     band,

@@ -76,6 +76,14 @@ test("features are named and ordered as in R, and cbind gives several targets", 
 });
 
 test.each([
+  [".:day - day", ["day:x"]],
+  ["(. + day)^2", ["day", "x", "day:x"]],
+])("a date that %s names is used, though the dot alone would pass it over", async (right, features) => {
+  const rows = [3, 1, 4, 1, 5, 9].map((y, i) => ({ day: new Date(Date.UTC(2024, 0, i)), x: i * i, y }));
+  expect(await fitTable(rows, { formula: `y ~ ${right}`, loss: "ols" })).toMatchObject({ features, warnings: [] });
+});
+
+test.each([
   ["-x^2", (x) => -(x ** 2)],
   ["2^-x^2", (x) => 2 ** -(x ** 2)],
   ["x - 1 - 2 / x / 4", (x) => x - 1 - 2 / x / 4],

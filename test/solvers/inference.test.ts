@@ -241,3 +241,16 @@ test("refuses data that changed after the fit, and leaves the result plain", () 
   buffer[3] += 0.5;
   expect(() => fit.inference()).toThrow("have changed since the fit");
 });
+
+test.each([0, 0.1])(
+  "many copies of the rows, over several blocks, shrink the figures by their number (l2 = %d)",
+  (l2) => {
+    const copies = 2500;
+    const x = tensor(Array.from({ length: 20 }, (_, i) => [i, Math.cos(i), 2 * Math.cos(i)]));
+    const y = tensor(Array.from({ length: 20 }, (_, i) => i + 3 * Math.sin(i * i)));
+    const options = { loss: "HuberLoss(2)", l2 };
+    const [few, many] = [fitLinear(x, y, options), fitLinear(x.tile([copies, 1]), y.tile([copies]), options)];
+    expectClose(many.inference().standardErrors, few.inference().standardErrors.div(Math.sqrt(copies)), 1e-7);
+    expectClose(many.diagnostics().leverage, few.diagnostics().leverage.div(copies).tile([copies]), 1e-7);
+  },
+);

@@ -39,6 +39,10 @@ export function uncertaintyOf(
     const causes = "other values fit as well, too few rows bear on it, or it is at a bound";
     caller.warn(`there is no standard error for ${someOf(lacking)}: ${causes}.`);
   }
+  const isExact = found.pValues.some((row, j) =>
+    row.some((p, k) => Number.isNaN(p) && found.standardErrors[j][k] >= 0),
+  );
+  if (isExact) caller.warn("the fit is exact, so its standard errors are only rounding, and there are no p-values.");
   return found;
 }
 

@@ -244,6 +244,11 @@ export function isCall<Names extends string>(node: Node, ...names: Names[]): nod
   return node.kind === "call" && names.includes(node.name as Names);
 }
 
+/** Whether there is a "." in a tree. */
+export function hasDot(node: Node): boolean {
+  return node.kind === "dot" || (node.kind === "call" && node.args.some(hasDot));
+}
+
 /** The tree with each name replaced, but for those of named arguments. */
 export function mapNames(node: Node, replace: (name: Name) => Node): Node {
   if (node.kind === "name") return replace(node);

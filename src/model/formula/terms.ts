@@ -1,5 +1,5 @@
 // The right side of a formula as a list of terms: Wilkinson and Rogers, "Symbolic description of factorial models" (1973).
-import { type Call, FORMULA_LIMITS, FormulaError, isCall, type Node, textOf } from "./syntax.ts";
+import { type Call, FORMULA_LIMITS, FormulaError, hasDot, isCall, type Node, textOf } from "./syntax.ts";
 
 /** What the right side of a formula asks for. */
 export interface Expansion {
@@ -82,7 +82,7 @@ class Expander {
     }
     const first = this.expand(base, 0);
     // R takes x^2 for x, which is never what was meant.
-    if (first.size === 1 && base.kind !== "dot" && order.value > 1) {
+    if (first.size === 1 && !hasDot(base) && order.value > 1) {
       throw new FormulaError(
         node,
         `^ crosses terms, and one has none to cross. For a power, write I(${textOf(node)}).`,

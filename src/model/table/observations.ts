@@ -21,7 +21,15 @@ import type { ColumnOptions, ReadOptions, Settings } from "../options.ts";
 import { type Design, featuresOf, type Inputs, inputsOf, learnTerms } from "./design.ts";
 import { Frame, rowsWhere, viewOf } from "./frame.ts";
 import { type Roles, rolesIn } from "./roles.ts";
-import { type Header, inDays, type Selected, type Selection, type TableSource, unpacked, withTable } from "./source.ts";
+import {
+  type Header,
+  inDays,
+  type Selected,
+  type Selection,
+  selectFrom,
+  type TableSource,
+  unpacked,
+} from "./source.ts";
 
 const LINES_NAMED = 10;
 /** The names of row counters, without their spaces, points and underscores. */
@@ -232,13 +240,16 @@ function observe(
   };
 }
 
-/** The observations in a table, or in what can be read as one. */
-export async function readObservations(
+/**
+ * Reads the columns of a table, or of what can be read as one, and gives the function that makes observations of them.
+ * That does not hold on to the source, so a large file can be freed before the matrix of features is made.
+ */
+export async function readColumns(
   source: TableSource,
   options: ColumnOptions & ReadOptions & OpenOptions,
   settings: Settings,
   caller: Caller,
-): Promise<Observations> {
+): Promise<() => Observations> {
   let roles: Roles;
   const select = (header: Header): Selection => {
     roles = rolesIn(header, options, settings, caller);
@@ -248,6 +259,6 @@ export async function readObservations(
     return selection;
   };
   const parameters = settings.parameters?.map(({ name }) => name) ?? [];
-  const file = await unpacked(source, options.sheet, caller);
-  return withTable(file, options, caller, select, (selected) => observe(selected, roles, parameters, caller));
+  const using = selectFrom(await unpacked(source, options.sheet, caller), options, caller, select);
+  return () => using((selected) => observe(selected, roles, parameters, caller));
 }

@@ -5,6 +5,7 @@ import { type Caller, OptionError } from "../caller.ts";
 import { CONSTANTS } from "../formula/expression.ts";
 import {
   FormulaError,
+  hasDot,
   isCall,
   mapNames,
   type Name,
@@ -118,8 +119,6 @@ function withoutFactors(sides: readonly Node[]): { sides: Node[]; factors: strin
   return { sides: stripped, factors };
 }
 
-const hasDot = (node: Node): boolean => node.kind === "dot" || (node.kind === "call" && node.args.some(hasDot));
-
 function targetsOf(left: Node): readonly Node[] {
   const targets = isCall(left, "cbind") ? left.args : [left];
   const idle = targets.find((target) => namesIn(target).every((name) => CONSTANTS.has(name)) && target.kind !== "name");
@@ -141,7 +140,12 @@ export function rolesIn(
   const { option, warn } = caller;
   const { formula } = settings;
   const { target, offset, ...lists } = listsIn(names, options, caller);
-  const common = { ...lists, offsets: offset.map(nameNode), reference: referenceIn(names, options.reference, caller) };
+  const common = {
+    ...lists,
+    numbers: [...lists.numbers, ...offset],
+    offsets: offset.map(nameNode),
+    reference: referenceIn(names, options.reference, caller),
+  };
   const othersBeside = (targets: readonly Node[]): string[] => {
     const taken = [...namesIn(...targets), ...lists.ignore, ...lists.weights, ...lists.id, ...offset];
     return available.filter((name) => !taken.includes(name));
@@ -181,7 +185,7 @@ export function rolesIn(
   // A column that the formula removes again is not read, and neither is that of an offset a feature.
   const candidates = othersBeside([...targets, ...offsets]);
   const kept = namesIn(...expand(candidates).terms.flat());
-  const features = namesIn(...terms.flat()).filter((name) => names.includes(name));
+  const features = namesIn(right).filter((name) => names.includes(name) && kept.includes(name));
   const others = hasDot(right) ? candidates.filter((name) => kept.includes(name)) : [];
   return { ...roles, features, others, offsets: [...common.offsets, ...offsets], expand };
 }

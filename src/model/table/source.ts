@@ -91,27 +91,33 @@ export async function unpacked(source: TableSource, sheet: string | undefined, c
   return { ...file, read };
 }
 
-/** Reads the selected columns and gives what `use` makes of them. A `TableError` names the options of the caller. */
-export function withTable<T>(
-  source: TableSource,
-  given: ReadOptions,
-  caller: Caller,
-  select: Select,
-  use: (selected: Selected) => T,
-): T {
+/** Gives what a function makes of the selected columns. */
+type Using = <T>(use: (selected: Selected) => T) => T;
+
+/** Reads the selected columns. A `TableError`, from reading or from using them, names the options of the caller. */
+export function selectFrom(source: TableSource, given: ReadOptions, caller: Caller, select: Select): Using {
+  // For a table that was read already, the remedies are options of readTable, and are spelt as those.
+  const isRead = source instanceof Table;
   let isForFit = true;
+  const reworded = (error: unknown): unknown => (isRead ? error : inWordsOf(caller, error, isForFit));
+  let selected: Selected;
   try {
-    const selected = read(source, readOptionsIn(given), caller, (header) => {
+    selected = read(source, readOptionsIn(given), caller, (header) => {
       const selection = select(header);
       isForFit = !selection.like;
       return selection;
     });
-    for (const note of selected.table.notes) caller.warn(note);
-    return use(selected);
   } catch (error) {
-    // For a table that was read already, the remedies are options of readTable, and are spelt as those.
-    throw source instanceof Table ? error : inWordsOf(caller, error, isForFit);
+    throw reworded(error);
   }
+  for (const note of selected.table.notes) caller.warn(note);
+  return (use) => {
+    try {
+      return use(selected);
+    } catch (error) {
+      throw reworded(error);
+    }
+  };
 }
 
 function read(source: TableSource, options: ReadOptions, caller: Caller, select: Select): Selected {

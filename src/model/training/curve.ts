@@ -50,13 +50,14 @@ export function fitCurveModel(problem: Problem, data: Observations, parameters: 
       band: (at: typeof x) => inferred.band(predictor.meanAt(at)),
     };
   };
-  const free = parameters.filter(({ lower, upper }) => lower < upper).length;
+  // The solver warns of a parameter that is at a bound or not determined, and then they do not all count.
+  const rank = found.warnings.length === 0 ? parameters.length : undefined;
   return {
     predictor,
     history,
     converged: found.converged,
     warnings,
-    rank: free,
+    rank,
     inference,
     diagnostics: () => found.diagnostics(),
   };

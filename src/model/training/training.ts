@@ -53,7 +53,7 @@ export interface Training {
   /** But for a network, whether it is at a minimum. */
   readonly converged?: boolean;
   readonly penalty?: Penalty;
-  /** But for a network, the number of parameters that the rows determine. */
+  /** The number of parameters that the rows determine, if that is known. */
   readonly rank?: number;
   /** Whether it has parameters that the rows cannot tell apart, which a warning then names. */
   readonly isAliased?: boolean;

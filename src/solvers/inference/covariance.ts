@@ -1,5 +1,7 @@
 // How the estimates of one minimum would vary from sample to sample.
+
 import type { Loss } from "../../losses/loss.ts";
+import { refusal } from "../../support/errors.ts";
 import { eye, zeros } from "../../tensor/create.ts";
 import { concat } from "../../tensor/ops/indexing.ts";
 import type { Tensor } from "../../tensor/tensor.ts";
@@ -97,8 +99,10 @@ export function covarianceOf(rows: Tensor, { transform, middle }: Spread): Tenso
 
 function likelihoodOf(loss: Loss): NonNullable<Loss["likelihood"]> {
   if (loss.likelihood && cornersOf(loss).length === 0) return loss.likelihood;
-  throw new RangeError(
-    `${OP}: covariance "model" needs least squares or a smooth likelihood, which ${loss} is not. Use "sandwich".`,
+  throw refusal(
+    RangeError,
+    OP,
+    `covariance "model" needs least squares or a smooth likelihood, which ${loss} is not. Use "sandwich".`,
   );
 }
 

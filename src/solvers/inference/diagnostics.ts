@@ -1,7 +1,7 @@
 // What each observation does to a fit, from one Newton step on the objective without it (Pregibon, Logistic regression
 // diagnostics, 1981; Rad and Maleki, A scalable estimate of the out-of-sample prediction error, 2020).
 
-import { someOf } from "../../support/errors.ts";
+import { refusal, someOf } from "../../support/errors.ts";
 import { where } from "../../tensor/ops/elementwise.ts";
 import { stack } from "../../tensor/ops/indexing.ts";
 import type { Tensor } from "../../tensor/tensor.ts";
@@ -44,8 +44,10 @@ const MOST_TERMS = 1000;
 export function diagnose(minimum: Minimum, shares?: Tensor): Figures {
   const { loss, rows, outputs, targets, weights, penalty, estimates } = minimum;
   if (cornersOf(loss).length > 0) {
-    throw new RangeError(
-      `${OP}: ${loss} has a kink, so a Newton step does not tell what leaving out an observation does. Use a smooth ` +
+    throw refusal(
+      RangeError,
+      OP,
+      `${loss} has a kink, so a Newton step does not tell what leaving out an observation does. Use a smooth ` +
         "relative such as HuberLoss, ExpectileLoss or LogitMarginLoss, or refit without the observation.",
     );
   }

@@ -1,7 +1,7 @@
 // Standard errors, tests and intervals, as both `fitLinear` and `gaussNewton` report them.
 import type { Loss } from "../../losses/loss.ts";
 import { criticalValue, twoSidedTail } from "../../support/distributions.ts";
-import { checkChoice, checkNumber, checkOptions, someOf } from "../../support/errors.ts";
+import { checkChoice, checkNumber, checkOptions, refusal, someOf } from "../../support/errors.ts";
 import type { Tensor } from "../../tensor/tensor.ts";
 import type { Verdict } from "../solution.ts";
 import { covarianceOf, modelSpread, type Spread, sandwichSpread, standardErrorsOf } from "./covariance.ts";
@@ -70,7 +70,7 @@ export function inferenceOptions(options: InferenceOptions, isLikelihood: boolea
 /** Refuses a fit that is not at a minimum. */
 export function checkConverged(op: string, { converged, message }: Verdict): void {
   if (!converged)
-    throw new RangeError(`${op}: the fit did not converge, and its figures hold only at a minimum. ${message}`);
+    throw refusal(RangeError, op, `the fit did not converge, and its figures hold only at a minimum. ${message}`);
 }
 
 /** Refuses data that no longer give the objective, `reported`, that the fit ended with. They were kept, not copied. */

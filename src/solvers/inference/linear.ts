@@ -1,6 +1,6 @@
 // Inference for a linear model.
 import type { Loss } from "../../losses/loss.ts";
-import { checkArity } from "../../support/errors.ts";
+import { checkArity, refusal } from "../../support/errors.ts";
 import { withRecording } from "../../tensor/context.ts";
 import { type TensorLike, toTensor } from "../../tensor/convert.ts";
 import { stack } from "../../tensor/ops/indexing.ts";
@@ -129,8 +129,10 @@ function diagnoseRows(fit: Fitted, setting: LinearSetting): Diagnostics {
 function checkFit(op: string, fit: Fitted, { l1 }: LinearSetting): void {
   checkConverged(op, fit);
   if (!l1) return;
-  throw new RangeError(
-    `${op}: l1 chose the features from the same data, so the usual theory would overstate how sure they are. ` +
+  throw refusal(
+    RangeError,
+    op,
+    `l1 chose the features from the same data, so the usual theory would overstate how sure they are. ` +
       "Fit the chosen features without l1, on other rows.",
   );
 }

@@ -1,6 +1,8 @@
 // What each observation adds to the gradient and the Hessian of a fit, and when that is a basis for inference.
+
 import { definitionOf, type Loss } from "../../losses/loss.ts";
 import { criticalValue, normalDensity } from "../../support/distributions.ts";
+import { refusal } from "../../support/errors.ts";
 import { where } from "../../tensor/ops/elementwise.ts";
 import { stack } from "../../tensor/ops/indexing.ts";
 import type { Tensor } from "../../tensor/tensor.ts";
@@ -56,15 +58,19 @@ export function cornersOf(loss: Loss): readonly number[] {
 /** Refuses a minimum at which the loss is not close to a parabola, even on average. */
 export function checkRegular(op: string, { loss, outputs }: Minimum): void {
   if (cornersOf(loss).length > 0 && loss.kind !== "distance") {
-    throw new RangeError(
-      `${op}: ${loss} has a kink, on which a few observations hold the fit, so the theory of standard errors does ` +
+    throw refusal(
+      RangeError,
+      op,
+      `${loss} has a kink, on which a few observations hold the fit, so the theory of standard errors does ` +
         "not apply. Use a smooth loss such as LogitMarginLoss(), or refit on bootstrap samples.",
     );
   }
   const [lowest, highest] = loss.domain.output;
   if (isBounded(loss) && Math.min(outputs.min().item() - lowest, highest - outputs.max().item()) < EDGE) {
-    throw new RangeError(
-      `${op}: an output is held at the edge of the domain of ${loss}, so the theory of standard errors does not ` +
+    throw refusal(
+      RangeError,
+      op,
+      `an output is held at the edge of the domain of ${loss}, so the theory of standard errors does not ` +
         `apply. Use ${loss.onLogits ?? "a loss that takes any output"}.`,
     );
   }
@@ -120,8 +126,10 @@ export function effectiveRank(transform: Tensor, penalty: Tensor): number {
 /** The degrees of freedom that are left in the residuals, of which there must be some. */
 export function residualFreedom(op: string, observations: number, rank: number): number {
   if (observations - rank > 1e-6) return observations - rank;
-  throw new RangeError(
-    `${op}: no degrees of freedom are left to measure the noise: ${observations} observations went into as many ` +
+  throw refusal(
+    RangeError,
+    op,
+    `no degrees of freedom are left to measure the noise: ${observations} observations went into as many ` +
       "parameters. Give more observations, or fit fewer parameters.",
   );
 }

@@ -1,7 +1,9 @@
 // Inference for softmax regression. Adding one number to every class's output changes nothing, so the parameters are
 // contrasts between the classes, and the figures are those of coefficients that sum to 0 over them.
+
 import { inv } from "../../linalg/index.ts";
 import { softmaxCrossEntropy } from "../../losses/index.ts";
+import { refusal } from "../../support/errors.ts";
 import { arange, eye, oneHot } from "../../tensor/create.ts";
 import { where } from "../../tensor/ops/elementwise.ts";
 import { concat } from "../../tensor/ops/indexing.ts";
@@ -73,8 +75,10 @@ export function diagnoseSoftmax(fit: Fitted, setting: LinearSetting): { figures:
 /** The derivatives by the contrasts, and the whitening of the Hessian: first of the features, then by `root` of the whole. */
 function expand(op: string, fit: Fitted, setting: LinearSetting) {
   if (setting.isAtBound) {
-    throw new RangeError(
-      `${op}: the figures of a softmax are those of coefficients that sum to 0 over the classes, which bounds prevent. ` +
+    throw refusal(
+      RangeError,
+      op,
+      `the figures of a softmax are those of coefficients that sum to 0 over the classes, which bounds prevent. ` +
         "Fit without bounds.",
     );
   }
@@ -108,7 +112,7 @@ function expand(op: string, fit: Fitted, setting: LinearSetting) {
   );
   const root = inverseRoot(concat(blockRows, 0).add(kronecker(identity, gram(features.transform, design.penalty))));
   if (!Number.isFinite(root.sum().item())) {
-    throw new RangeError(`${op}: some classes are all but separable, so the loss has no curvature to go by. Set l2.`);
+    throw refusal(RangeError, op, `some classes are all but separable, so the loss has no curvature to go by. Set l2.`);
   }
   const whitening = {
     transform: kronecker(identity, features.transform).matmul(root),
