@@ -1,5 +1,6 @@
 // Tensors inside arrays and plain objects.
 import { isPlainObject, show } from "../support/errors.ts";
+import { isNdarray } from "../tensor/convert.ts";
 import { Tensor } from "../tensor/tensor.ts";
 
 /** A tensor, or arrays and plain objects of them. */
@@ -25,19 +26,18 @@ export function withTensors<T>(value: T, tensors: readonly Tensor[]): T {
 /** The structure of X with a `Leaf` in the place of each tensor. */
 export type Replaced<X, Leaf> = X extends Tensor ? Leaf : { [Key in keyof X]: Replaced<X[Key], Leaf> };
 
+const INSTANCE_FIX = "Put its tensors into one. For the gradients of a module, call backward().";
+
 /** The tensors of a tree, each under a path such as "x.weight[0]". Refuses anything else in it. */
-export function namedLeaves(
-  op: string,
-  tree: unknown,
-  path: string,
-  fix = "Wrap numbers with tensor().",
-): [string, Tensor][] {
+export function namedLeaves(op: string, tree: unknown, path: string, fix?: string): [string, Tensor][] {
   if (tree instanceof Tensor) return [[path, tree]];
   if (Array.isArray(tree)) return tree.flatMap((item, i) => namedLeaves(op, item, `${path}[${i}]`, fix));
   if (isPlainObject(tree))
     return Object.entries(tree).flatMap(([key, item]) => namedLeaves(op, item, `${path}.${key}`, fix));
+  const isInstance = typeof tree === "object" && tree !== null && !ArrayBuffer.isView(tree) && !isNdarray(tree);
+  const remedy = fix ?? (isInstance ? INSTANCE_FIX : "Wrap numbers with tensor().");
   throw new TypeError(
-    `${op}: ${path} is ${show(tree)}, but must be a tensor, or an array or plain object of tensors. ${fix}`,
+    `${op}: ${path} is ${show(tree)}, but must be a tensor, or an array or plain object of tensors. ${remedy}`,
   );
 }
 

@@ -4,7 +4,7 @@ import { checkArity, checkFunction, checkOptions, show } from "../support/errors
 import { context, withInterpreter } from "../tensor/context.ts";
 import { placeholder } from "../tensor/execute.ts";
 import { bind, type Interpreter, type Primitive } from "../tensor/primitive.ts";
-import { drawTensors, repeated } from "../tensor/random.ts";
+import { drawTensors, forBatch, loopAxes } from "../tensor/random.ts";
 import { checkAxis, showShape } from "../tensor/shapes.ts";
 import { record } from "../tensor/tape.ts";
 import type { Tensor } from "../tensor/tensor.ts";
@@ -38,7 +38,8 @@ class Batching implements Interpreter {
       const { draw } = primitive;
       // A stream that the function made itself would start afresh for each element.
       if (draw && !this.#surrounds(draw.stream?.origin.interpreter)) {
-        return drawTensors(repeated([draw], this.#size)).map((batch) => this.element(batch));
+        const axes = loopAxes(draw);
+        return drawTensors(forBatch(draw, this.#size)).map((batch, j) => this.element(toFront(batch, axes[j])));
       }
       const shared = inputs.map((input) => (this.#batches.has(input) ? undefined : input));
       if (!shared.includes(undefined)) return bind(primitive, inputs);
@@ -147,7 +148,10 @@ function axesOf(inAxes: NonNullable<VmapOptions["inAxes"]>, count: number): read
 function axisFirst(path: string, x: Tensor, dim: number): Tensor {
   if (x.shape.length === 0)
     throw new RangeError(`vmap: ${path} has shape [], so it has no axis to map over. ${SHARE_FIX}`);
-  const axis = checkAxis(`vmap (inAxes, for ${path})`, dim, x.shape);
+  return toFront(x, checkAxis(`vmap (inAxes, for ${path})`, dim, x.shape));
+}
+
+function toFront(x: Tensor, axis: number): Tensor {
   return axis === 0 ? x : x.permute([axis, ...[...x.shape.keys()].filter((each) => each !== axis)]);
 }
 

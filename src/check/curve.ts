@@ -1,9 +1,10 @@
 // A loss as `checkLoss` sees it: for each target, plain functions of one number, and the points to look at them.
 
+import { EPSILON } from "../kernels/dtype.ts";
 import type { Loss } from "../losses/loss.ts";
 import { MissingDerivativeError, NotANumberError } from "../support/errors.ts";
 import { simplest } from "./report.ts";
-import { EPSILON, type Site } from "./slope.ts";
+import type { Site } from "./slope.ts";
 
 /** The value of a loss or one of its derivatives, with what its numbers show of their rounding. */
 export interface Level {

@@ -1,5 +1,6 @@
 // Judges every entry of a claimed Jacobian, one input element at a time.
 
+import { EPSILON } from "../kernels/dtype.ts";
 import { tensor } from "../tensor/convert.ts";
 import { indexOf } from "../tensor/shapes.ts";
 import { ancestors } from "../tensor/tape.ts";
@@ -7,7 +8,7 @@ import type { Tensor } from "../tensor/tensor.ts";
 import type { Mismatch } from "./diagnose.ts";
 import { findJump, judge } from "./judge.ts";
 import type { Findings } from "./report.ts";
-import { EPSILON, type Site } from "./slope.ts";
+import type { Site } from "./slope.ts";
 import { borrowing, type Readout, type Subject } from "./subject.ts";
 
 /** One element of an input. */

@@ -1,6 +1,8 @@
 // Whether a claimed derivative is the slope of a function at a point.
+
+import { EPSILON } from "../kernels/dtype.ts";
 import { simplest } from "./report.ts";
-import { EPSILON, measureSlopes, type Site, type Slope, type Slopes } from "./slope.ts";
+import { measureSlopes, type Site, type Slope, type Slopes } from "./slope.ts";
 
 /** A claimed derivative, in its setting. */
 export interface Claim {

@@ -3,9 +3,6 @@
 // Small steps are right but noisy; large ones are quiet but may stride over a feature. So the ladder is climbed from
 // the bottom, and a rung counts only while it agrees with all those below it.
 
-/** The gap between 1 and the next number of each type. */
-export const EPSILON = { float64: 2 ** -52, float32: 2 ** -23 };
-
 /** A function, the point to differentiate it at, and what is known of its rounding. */
 export interface Site {
   /** Gives NaN or an infinity outside its domain. */

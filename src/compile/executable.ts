@@ -12,7 +12,7 @@ import { Derivative } from "./derivative.ts";
 import { countByStorage, Exits } from "./exits.ts";
 import type { Graph, Value } from "./graph.ts";
 import type { Results } from "./plan.ts";
-import { Snapshot } from "./snapshot.ts";
+import { hides, Snapshot } from "./snapshot.ts";
 import { type Lookup, type Passed, Trace } from "./trace.ts";
 
 /** A call to trace. */
@@ -51,8 +51,9 @@ export class Executable {
     }
     if (returned instanceof Promise)
       throw new TraceError("compile: the function returned a promise. Only synchronous functions can be traced.");
-    this.isForOneCall = keepsState && trace.madeState;
-    const program = trace.isRepeatable && !changesArguments ? new Program(trace, returned) : undefined;
+    this.isForOneCall = trace.isForOneCall;
+    const isRepeatable = trace.isRepeatable && !changesArguments && !hides(returned, (made) => made.origin === trace);
+    const program = isRepeatable ? new Program(trace, returned) : undefined;
     this.#program = program?.losesSparsity ? undefined : program;
     const reads = [getBlas, ...trace.recording.guards, () => containers.holds()];
     this.#guards = reads.map((read) => ({ read, expected: read(tensors) }));

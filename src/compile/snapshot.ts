@@ -1,5 +1,5 @@
 // JavaScript's own containers tell nobody of a change, so a trace keeps a copy of those that a function can reach.
-import { isBuiltIn } from "../support/errors.ts";
+import { isBuiltIn, isPlainObject } from "../support/errors.ts";
 import { isObserved } from "../tensor/observe.ts";
 import { Random } from "../tensor/random.ts";
 import { Tensor } from "../tensor/tensor.ts";
@@ -50,6 +50,23 @@ function refill(container: object, items: List): void {
     for (const key of Object.keys(container)) Reflect.deleteProperty(container, key);
     for (let i = 0; i < items.length; i += 2) Reflect.set(container, items[i] as string, items[i + 1]);
   }
+}
+
+/** Whether such a tensor lies in a map, a set or a class instance, where `mapTensors` does not look. */
+export function hides(value: unknown, isSought: (tensor: Tensor) => boolean): boolean {
+  const [open, hidden] = [new Set([value]), new Set<unknown>()];
+  const addItems = (container: unknown, to: Set<unknown>): void => {
+    if (typeof container !== "object" || container === null || ArrayBuffer.isView(container)) return;
+    for (const item of Array.from(itemsOf(container))) to.add(item);
+  };
+  for (const each of open) {
+    if (!(each instanceof Tensor)) addItems(each, Array.isArray(each) || isPlainObject(each) ? open : hidden);
+  }
+  for (const each of hidden) {
+    if (!(each instanceof Tensor)) addItems(each, hidden);
+    else if (isSought(each)) return true;
+  }
+  return false;
 }
 
 /** The contents of some arrays, maps, sets and objects, and of all those inside them. */

@@ -79,6 +79,8 @@ export class Trace implements Tracer {
   readonly standIns: readonly Tensor[];
   /** Whether the function made a module, an optimizer or a random stream. */
   madeState = false;
+  /** Whether it wrote to the elements or the `grad` of a tensor that it made, which may be state as well. */
+  #changedOwn = false;
   /** Whether a plan can do all that the function did. */
   isRepeatable = true;
   /** Whether state that the function makes is kept up to date, in case it is used again. */
@@ -136,9 +138,14 @@ export class Trace implements Tracer {
     return this.recording.graph.materialize(this.refOf(tensor));
   }
 
+  /** Whether it updates state that the function made, which the next call may make anew. */
+  get isForOneCall(): boolean {
+    return this.#keepsState && (this.madeState || this.#changedOwn);
+  }
+
   /** Whether a storage has its own values, which outlast the call. */
   isReal(storage: Storage): boolean {
-    return !storage.traced && (storage.origin !== this || (this.#keepsState && this.madeState));
+    return !storage.traced && (storage.origin !== this || this.isForOneCall);
   }
 
   /** The real tensor behind one that the function sees; none for one that it makes at each call. */
@@ -177,6 +184,7 @@ export class Trace implements Tracer {
     }
     this.#contents.set(storage, value);
     this.#written.add(storage);
+    this.#changedOwn ||= storage.origin === this && !storage.traced;
     storage.touch();
   }
 
@@ -236,6 +244,7 @@ export class Trace implements Tracer {
       );
     }
     this.recording.gradients.set(tensor, grad);
+    this.#changedOwn ||= tensor.storage.origin === this && !tensor.storage.traced;
   }
 
   isConstant({ storage }: Tensor): boolean {

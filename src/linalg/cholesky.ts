@@ -8,7 +8,7 @@ import { execute } from "../tensor/execute.ts";
 import { bind, type Primitive } from "../tensor/primitive.ts";
 import type { Tensor } from "../tensor/tensor.ts";
 import { assertEach, checkSymmetric } from "./checks.ts";
-import { batchOf, byPosition, diagonal, sidesOf, sumOf, symmetricPart } from "./matrix.ts";
+import { batchOf, byPosition, sidesOf, sumOf, symmetricPart } from "./matrix.ts";
 import { substitute } from "./solve.ts";
 
 const IS_NAN = new Formula(1, (x) => x.isNaN());
@@ -21,7 +21,7 @@ export function cholesky(a: Tensor): Tensor {
   assertEach(
     "cholesky",
     IS_NAN,
-    [diagonal(l.detach())],
+    [l.detach().diagonal()],
     (i, matrix) =>
       `${matrix} is not positive definite: pivot ${i} is 0, negative or not finite. Look for NaN, ` +
       `${a.dtype === "float32" ? "use float64, " : ""}or add a small multiple of eye().`,

@@ -7,8 +7,6 @@ import { map } from "../tensor/ops/map.ts";
 import { laidOut } from "../tensor/ops/views.ts";
 import type { Operand, Tensor } from "../tensor/tensor.ts";
 
-const LOWER = new Formula(3, (x, i, j) => where(i.ge(j), x, 0));
-const UPPER = new Formula(3, (x, i, j) => where(i.le(j), x, 0));
 const WITH_DIAGONAL = new Formula(4, (x, diagonal, i, j) => where(i.eq(j), diagonal, x));
 const MEAN = new Formula(2, (x, y) => x.mul(0.5).add(y.mul(0.5)));
 
@@ -31,17 +29,6 @@ export function identityLike(a: Tensor): Tensor {
 export function byPosition(op: string, formula: Formula, x: Tensor, ...others: Operand[]): Tensor {
   const [rows, columns] = sidesOf(x).map((length) => arange(length, { dtype: x.dtype }));
   return map(op, formula, [x, ...others, rows.unsqueeze(1), columns])[0];
-}
-
-/** One triangle with the diagonal, and zeros in the other. */
-export function triangle(x: Tensor, upper: boolean): Tensor {
-  return byPosition("triangle", upper ? UPPER : LOWER, x);
-}
-
-/** The diagonal of a square matrix. */
-export function diagonal(x: Tensor): Tensor {
-  const [n] = sidesOf(x);
-  return x.reshape([...batchOf(x), n * n]).slice(-1, 0, n * n, n + 1);
 }
 
 /** A square matrix with another diagonal, or with zeros there. */

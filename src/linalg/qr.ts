@@ -9,7 +9,7 @@ import { concat } from "../tensor/ops/indexing.ts";
 import { bind, type Primitive } from "../tensor/primitive.ts";
 import type { Tensor } from "../tensor/tensor.ts";
 import { assertEach, checkMatrix, onSystem, roundingOf } from "./checks.ts";
-import { batchOf, byPosition, diagonal, identityLike, rawTranspose, sidesOf, sumOf } from "./matrix.ts";
+import { batchOf, byPosition, identityLike, rawTranspose, sidesOf, sumOf } from "./matrix.ts";
 import { substitute } from "./solve.ts";
 
 const IS_DEPENDENT = new Formula(2, (pivot, error) => pivot.eq(0).or(error.ge(1)));
@@ -58,7 +58,7 @@ function checkRank(r: Tensor, length: number, line: "column" | "row"): void {
   assertEach(
     "lstsq",
     IS_DEPENDENT,
-    [diagonal(r), errors],
+    [r.diagonal(), errors],
     (i, matrix) =>
       `${matrix} lacks full rank in ${r.dtype}: ${line} ${i} is 0 or a combination of those before it. Remove it, or use ` +
       "fitLinear(), which allows dependent features.",

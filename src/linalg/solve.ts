@@ -17,7 +17,7 @@ import { bind, type Primitive } from "../tensor/primitive.ts";
 import { broadcastShapes } from "../tensor/shapes.ts";
 import type { Tensor } from "../tensor/tensor.ts";
 import { assertEach, assertNotFound, checkSquare, onSystem } from "./checks.ts";
-import { batchOf, diagonal, identityLike, rawTranspose, rawVector, sidesOf, sumOf, triangle } from "./matrix.ts";
+import { batchOf, identityLike, rawTranspose, rawVector, sidesOf, sumOf } from "./matrix.ts";
 
 /** The options of `solveTriangular`. */
 export interface SolveTriangularOptions {
@@ -40,7 +40,7 @@ export function solveTriangular(a: Tensor, b: Tensor, options: SolveTriangularOp
     assertEach(
       op,
       IS_ZERO,
-      [diagonal(t.detach())],
+      [t.detach().diagonal()],
       (i, matrix) =>
         `${matrix} is singular: element ${i} of its diagonal is 0. Keep the diagonal away from 0, as exp() or softplus() does.`,
     );
@@ -130,7 +130,7 @@ function byTriangle(upper: boolean): Method {
   return {
     name: "solveTriangular",
     evaluate: ([b, t]) => rawSubstitute(t, b, { upper }),
-    part: (a) => triangle(a, upper),
+    part: (a) => (upper ? a.triu() : a.tril()),
     transposed: () => byTriangle(!upper),
   };
 }

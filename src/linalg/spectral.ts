@@ -12,7 +12,7 @@ import { bound } from "../tensor/ops/reduce.ts";
 import { bind, type Primitive } from "../tensor/primitive.ts";
 import type { Tensor } from "../tensor/tensor.ts";
 import { checkMatrix, checkSymmetric, roundingOf } from "./checks.ts";
-import { batchOf, diagonal, rawTranspose, rawVector, sidesOf, sumOf, withDiagonal } from "./matrix.ts";
+import { batchOf, rawTranspose, rawVector, sidesOf, sumOf, withDiagonal } from "./matrix.ts";
 import { rawQr } from "./qr.ts";
 
 /** a = vectors·diag(values)·vectorsᵀ for a symmetric matrix. The values ascend, and the vectors are columns. */
@@ -62,7 +62,7 @@ const EIGH: Primitive = {
   },
   jvp([da], { outputs: [values, v] }) {
     const m = v.transpose().matmul((da as Tensor).matmul(v));
-    return [diagonal(m), v.matmul(withDiagonal(quotientsBy(values).overDifference(m), null))];
+    return [m.diagonal(), v.matmul(withDiagonal(quotientsBy(values).overDifference(m), null))];
   },
   batch: (inputs) => bind(EIGH, inputs),
 };
@@ -93,7 +93,7 @@ const SVD: Primitive = {
     const [together, apart] = [overDifference(m.add(m.transpose())), overSum(m.sub(m.transpose()))];
     const turned = (x: Tensor, twice: Tensor): Tensor => x.matmul(withDiagonal(twice.mul(0.5), null));
     const outside = isTall(u) ? overValue(moved.sub(u.matmul(m))) : null;
-    return [sumOf(turned(u, together.add(apart)), outside), diagonal(m), turned(v, together.sub(apart))];
+    return [sumOf(turned(u, together.add(apart)), outside), m.diagonal(), turned(v, together.sub(apart))];
   },
   batch: (inputs) => bind(SVD, inputs),
 };

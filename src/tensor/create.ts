@@ -25,7 +25,8 @@ export function create(
 }
 
 function filled(op: string, shape: Shape, options: CreateOptions, write?: (data: FloatArray) => void): Tensor {
-  return create(op, options, (dtype) => build(op, dtype, checkShape(op, shape), write));
+  const lengths = checkShape(op, shape);
+  return create(op, options, (dtype) => build(op, dtype, lengths, write));
 }
 
 function sequence(op: string, length: number, options: CreateOptions, at: (index: number) => number): Tensor {

@@ -35,8 +35,8 @@ export function build(op: string, dtype: DType, shape: Shape, write?: (data: Flo
 export function escapedTrace(op: string): Error {
   return new Error(
     `${op}: this tensor was made while compile, scan or vmap traced a function, and has no values outside that trace. ` +
-      "Return it from that function, or assign it to a tensor that was made beforehand. The backward of a customOp " +
-      "should get it as an input.",
+      "Return it from that function, or assign it to a tensor that was made beforehand. Make layers and masks before " +
+      "the first call, or keep them in a module's field. The backward of a customOp should get it as an input.",
   );
 }
 

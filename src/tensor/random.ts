@@ -141,10 +141,12 @@ export interface Draw {
   readonly stream: Random | undefined;
   readonly results: readonly { readonly shape: Shape; readonly dtype: DType }[];
   sample(random: Random): FloatArray[];
+  /** What each step draws, if this is all that a loop does. */
+  readonly loop?: { readonly draws: readonly Draw[]; readonly length: number };
 }
 
 /** The draws of one stream, made in turn `count` times over, as a loop would. Each result gets a leading axis. */
-export function repeated(draws: readonly Draw[], count: number): Draw {
+function repeated(draws: readonly Draw[], count: number): Draw {
   const results = draws
     .flatMap((each) => each.results)
     .map(({ shape, dtype }) => ({ shape: [count, ...shape], dtype }));
@@ -157,6 +159,25 @@ export function repeated(draws: readonly Draw[], count: number): Draw {
     return arrays;
   };
   return { stream: draws[0].stream, results, sample };
+}
+
+/** What all the steps of a loop draw. */
+export function inLoop(draws: readonly Draw[], length: number): Draw {
+  return { ...repeated(draws, length), loop: { draws, length } };
+}
+
+/** A draw for each element of a batch. Loops stay outermost, as each of their steps draws for the whole batch. */
+export function forBatch(draw: Draw, size: number): Draw {
+  if (!draw.loop) return repeated([draw], size);
+  return inLoop(
+    draw.loop.draws.map((each) => forBatch(each, size)),
+    draw.loop.length,
+  );
+}
+
+/** For each result of a draw, how many of its leading axes are those of loops. */
+export function loopAxes({ loop, results }: Draw): number[] {
+  return loop ? loop.draws.flatMap(loopAxes).map((count) => count + 1) : results.map(() => 0);
 }
 
 /** Makes a draw. A compiled function makes it at each call, unless it has made the stream itself. */

@@ -47,6 +47,11 @@ export function checkRank(op: string, shape: Shape, least: number): Shape {
 export function checkIndex(op: string, index: number, shape: Shape, axis: number): number {
   const size = shape[axis];
   if (Number.isInteger(index) && index >= -size && index < size) return index < 0 ? index + size : index;
+  if (typeof index !== "number") {
+    throw new TypeError(
+      `${op}: an index must be a number, but got ${show(index)}. For indices in a tensor or an array, use indexSelect().`,
+    );
+  }
   const fix = size === 0 ? "That axis is empty." : `Use a whole number from ${-size} to ${size - 1}.`;
   throw new RangeError(
     `${op}: index ${show(index)} is out of range for axis ${axis} of shape ${showShape(shape)}. ${fix}`,
@@ -58,6 +63,10 @@ export function checkAxis(op: string, dim: number, shape: Shape, extra = 0): num
   const rank = shape.length + extra;
   if (Number.isInteger(dim) && dim >= -rank && dim < rank) return dim < 0 ? dim + rank : dim;
   const fix = rank === 0 ? "It has no axes." : `Use a whole number from ${-rank} to ${rank - 1}.`;
+  if (typeof dim !== "number") {
+    const hint = op === "max" || op === "min" ? ` To compare two tensors, use ${op}imum().` : "";
+    throw new TypeError(`${op}: needs an axis of shape ${showShape(shape)}, but got ${show(dim)}. ${fix}${hint}`);
+  }
   throw new RangeError(`${op}: axis ${show(dim)} is out of range for shape ${showShape(shape)}. ${fix}`);
 }
 

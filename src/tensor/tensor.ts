@@ -417,13 +417,17 @@ export class Tensor extends Arithmetic<Tensor> {
   }
 }
 
+/** The methods whose first argument may be a list, which other libraries take as several arguments. */
+const TAKE_LISTS = ["reshape", "permute", "broadcastTo", "flip", "tile"];
+
 // No method ignores an argument. It takes as many as its `length`, so optional ones are written `dim?`, not `dim = 0`.
 for (const owner of [Tensor.prototype, Arithmetic.prototype]) {
   for (const [name, { value: method }] of Object.entries(Object.getOwnPropertyDescriptors(owner))) {
     if (typeof method !== "function" || ["constructor", "apply", "toJSON", "get"].includes(name)) continue;
     const most: number = method.length;
+    const fix = TAKE_LISTS.includes(name) ? `Give the numbers as one array, as in ${name}([2, 1]).` : undefined;
     function checked(this: Tensor, ...args: unknown[]): unknown {
-      if (args.length > most) checkArity(name, args, most);
+      if (args.length > most) checkArity(name, args, most, fix);
       return method.apply(this, args);
     }
     Object.defineProperty(Tensor.prototype, name, { value: checked, writable: true, configurable: true });

@@ -168,3 +168,21 @@ test("the body is traced once, and the plan does not grow with the length", () =
   });
   expect([traces, long]).toEqual([2, short]);
 });
+
+test.each(MODES)("%s: batches of loops draw what loops by hand would", (_, run) => {
+  const walk = (loop, start) => loop((c) => [c.mul(2).add(rand([])), randn([2])], start, zeros([3]));
+  const nested = (loop, start) => loop((c) => walk(loop, c.add(randn([]))), start, zeros([2]));
+  const programs = [
+    (loop) => vmap((start) => walk(loop, start))(zeros([4])),
+    (loop) => vmap(vmap((start) => nested(loop, start)))(zeros([2, 4])),
+    (loop) => loop((c) => vmap((start) => nested(loop, start))(c), zeros([4]), zeros([2])),
+  ];
+  for (const program of programs) {
+    const expected = withRandom(new Random(1), () => program(byHand));
+    const found = withRandom(
+      new Random(1),
+      run(() => program(scan)),
+    );
+    for (const [i, each] of expected.entries()) expectClose(found[i], each.toArray());
+  }
+});

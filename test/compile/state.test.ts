@@ -53,6 +53,42 @@ describe.each(MODES)("%s", (_, run) => {
     expectClose(w, [-(1 + 1.5 + 1.75)]);
   });
 
+  test("a tensor made at the first call and kept goes on", () => {
+    let [total, w] = [null, null];
+    const add = run((x) => {
+      total ??= zeros([1]);
+      return total.assign(total.add(x)).clone();
+    });
+    const accumulate = run((x) => {
+      w ??= variable([1]);
+      w.mul(x).sum().backward();
+    });
+    expect([1, 2, 3].map((x) => add(tensor(x)).item())).toEqual([1, 3, 6]);
+    for (const x of [1, 2, 3]) accumulate(tensor(x));
+    expect([total.item(), w.grad.item()]).toEqual([6, 6]);
+  });
+
+  test("a tensor made and changed at each call starts afresh", () => {
+    const f = run((x) => {
+      const total = zeros([1]);
+      return total.assign(total.add(x));
+    });
+    expect([1, 2, 3].map((x) => f(tensor(x))).map((total) => total.item())).toEqual([1, 2, 3]);
+  });
+
+  test("results may lie in a map or a class instance", () => {
+    class Normal {
+      constructor(mean) {
+        this.parts = [{ mean }];
+      }
+    }
+    const [inMap, inInstance] = [run((x) => new Map([["y", x.mul(2)]])), run((x) => [x, new Normal(x.mul(3))])];
+    for (const x of [1, 2]) {
+      expect(inMap(tensor(x)).get("y").item()).toBe(2 * x);
+      expect(inInstance(tensor(x))[1].parts[0].mean.item()).toBe(3 * x);
+    }
+  });
+
   test("a layer made at the first call and kept in a field goes on", () => {
     const net = new Net();
     const f = run((x) => {

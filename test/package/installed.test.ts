@@ -42,7 +42,7 @@ test("publint and arethetypeswrong find nothing", () => {
 test("the types need no other package, and have no any", () => {
   writeFileSync(
     join(project, "use.ts"),
-    `import { compile, grad, HuberLoss, type Tensor, tensor } from "ndgrad";
+    `import { compile, grad, HuberLoss, scan, type Tensor, tensor } from "ndgrad";
      ${NAMES.map((name, i) => `import * as entry${i} from "${name}"; export { entry${i} };`).join("\n")}
      import { fitTable, loadModel } from "ndgrad/model";
      interface Point { x: number; y: number }
@@ -52,6 +52,7 @@ test("the types need no other package, and have no any", () => {
      export const first: number = values.toNdarray().get();
      export const step = compile((x, y) => x.add(y));
      export const slope: Tensor = grad((x) => x.sin())(values);
+     export const counted: Tensor[] = scan((sum, step) => [sum.add(step.square()), step], slope, 3);
      interface Line { slope: Tensor }
      export const gradient: Line = grad((line: Line) => line.slope.square())({ slope });
      // @ts-expect-error

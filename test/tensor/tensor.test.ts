@@ -6,6 +6,7 @@ import {
   eye,
   fromNdarray,
   full,
+  grad,
   linspace,
   manualSeed,
   oneHot,
@@ -166,3 +167,13 @@ test.each([
   [() => variable([1, 2]).mul(2).backward(), /needs a scalar, but got shape \[2\]/],
   [() => tensor(1).backward(), /requiresGrad: true/],
 ])("bad input: %s", (act, message) => expect(act).toThrow(message));
+
+test("a call in the manner of another library is told what to write", () => {
+  const x = tensor([1, 2, 3]);
+  expect(() => x.reshape(3, 1)).toThrow("as one array");
+  expect(() => zeros(2, 3)).toThrow("a shape is an array");
+  expect(() => x.max(x)).toThrow("use maximum()");
+  expect(() => x.cumsum()).toThrow("needs an axis of shape [3]");
+  expect(() => x.select(0, tensor(1))).toThrow("use indexSelect()");
+  expect(() => grad(() => x.sum())(new Map())).toThrow("Put its tensors into one");
+});

@@ -7,7 +7,7 @@ import { context, withRecording } from "../../tensor/context.ts";
 import { execute } from "../../tensor/execute.ts";
 import { flip } from "../../tensor/ops/views.ts";
 import { type Application, bind, type Primitive, spread, type Tangents } from "../../tensor/primitive.ts";
-import { type Draw, drawTensors, repeated } from "../../tensor/random.ts";
+import { type Draw, drawTensors, inLoop } from "../../tensor/random.ts";
 import type { Tensor } from "../../tensor/tensor.ts";
 import { type Check, Trace } from "../trace.ts";
 import { Body } from "./body.ts";
@@ -40,7 +40,7 @@ function drawAll(draws: readonly Draw[], length: number): Tensor[] {
     [...streams].map((stream) => [
       stream,
       drawTensors(
-        repeated(
+        inLoop(
           draws.filter((each) => each.stream === stream),
           length,
         ),

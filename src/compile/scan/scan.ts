@@ -15,6 +15,9 @@ import { loop } from "./rules.ts";
 
 type Named = [path: string, Tensor][];
 
+/** What a step gets of `xs`. */
+type Slice<X> = X extends number ? Tensor : X;
+
 /**
  * Runs `f(carry, x)` → `[carry, y]` along the first axis of `xs`, and gives the last carry and the stacked ys. Each may
  * be an array or object of tensors, and y may be null. Under `compile` it is a loop whose body is traced once.
@@ -27,10 +30,10 @@ type Named = [path: string, Tensor][];
  * total; // → 6
  * sums; // → [0, 1, 3]
  */
-export function scan<Carry extends TreeOf<Carry>, Y, X extends TreeOf<X> = Tensor>(
-  f: (carry: Carry, x: X) => readonly [Carry, Y],
+export function scan<Carry extends TreeOf<Carry>, Y, X extends TreeOf<X> | number = Tensor>(
+  f: (carry: Carry, x: Slice<X>) => readonly [Carry, Y],
   start: Carry,
-  xs: X | number,
+  xs: X,
 ): [Carry, Y] {
   checkArity("scan", arguments, 3);
   checkFunction("scan", "the first argument", f);
@@ -43,7 +46,7 @@ export function scan<Carry extends TreeOf<Carry>, Y, X extends TreeOf<X> = Tenso
 
   let output: { y: Y; named: Named } | undefined;
   const step: Flat = (args) => {
-    const returned = f(withTensors(start, args), withTensors(over as X, args.slice(carry.length)));
+    const returned = f(withTensors(start, args), withTensors(over as Slice<X>, args.slice(carry.length)));
     if (!Array.isArray(returned) || returned.length !== 2) {
       throw new TypeError(
         `scan: the function must return [carry, y], but gave ${show(returned)}. If there is no y, give null for it.`,

@@ -2,7 +2,7 @@
 import { type Shape, sameShape } from "../../kernels/layout.ts";
 import { where } from "../../kernels/scalar/expr.ts";
 import { Formula } from "../../kernels/scalar/formula.ts";
-import { byPosition, diagonal as diagonalOf } from "../../linalg/matrix.ts";
+import { byPosition } from "../../linalg/matrix.ts";
 import { substitute } from "../../linalg/solve.ts";
 import { checkArity, checkFlag, checkOptions } from "../../support/errors.ts";
 import { assertNone } from "../../tensor/assert.ts";
@@ -122,7 +122,7 @@ function checkScaleShape(op: string, given: Shape, mean: Shape, { broadcast }: L
 /** L and its diagonal. In a matrix of weight 0, the identity's elements stand in for bad ones. */
 function checkedScale(op: string, given: Tensor, weights?: Tensor): { scale: Tensor; diagonal: Tensor } {
   const scale = weights ? byPosition(op, SCALE, given, weights) : given;
-  const diagonal = diagonalOf(scale);
+  const diagonal = scale.diagonal();
   assertNone(
     op,
     IS_NOT_POSITIVE,
