@@ -8,8 +8,10 @@ import { f64, nestedLoops, type Row } from "./wasm/nest.ts";
 import type { Call } from "./wasm/schedule.ts";
 import { Simd } from "./wasm/simd.ts";
 
-const ZERO = new Formula(0, () => 0);
-const SUM = new Formula(2, (a, b) => a.add(b));
+/** The formula that clears an array. */
+export const ZERO = new Formula(0, () => 0);
+/** The formula that adds one array into another. */
+export const SUM = new Formula(2, (a, b) => a.add(b));
 
 /** Fills a run of elements with zeros. */
 export function zeroCalls(dtype: DType, size: number, offset: number): Call[] {

@@ -1,11 +1,12 @@
 // Windows that slide over the axes before an array's last. Reading them is a view; adding them back up is a kernel.
 import type { DType } from "./dtype.ts";
 import { crop, dense, type Layout, type Shape, sizeOf, walk } from "./layout.ts";
+import { SUM, ZERO } from "./lower-indexing.ts";
 import { mapCall, taskCount } from "./map/lower.ts";
 import type { Operation } from "./operation.ts";
 import { ranges } from "./product/batch.ts";
 import { heapFor, type Lowered, runInHeap } from "./resident.ts";
-import { Formula, IDENTITY } from "./scalar/formula.ts";
+import { IDENTITY } from "./scalar/formula.ts";
 
 /** How a window moves along one axis. */
 export interface Slide {
@@ -16,9 +17,6 @@ export interface Slide {
   /** From one of its elements to the next. */
   readonly dilation: number;
 }
-
-const ZERO = new Formula(0, () => 0);
-const SUM = new Formula(2, (a, b) => a.add(b));
 
 /** The length from a window's first element to its last. */
 export function spanOf({ size, dilation }: Slide): number {
