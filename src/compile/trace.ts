@@ -79,7 +79,7 @@ export class Trace implements Tracer {
   readonly standIns: readonly Tensor[];
   /** Whether the function made a module, an optimizer or a random stream. */
   madeState = false;
-  /** Whether it wrote to the elements or the `grad` of a tensor that it made, which may be state as well. */
+  /** Whether it wrote to the elements or `requiresGrad` of a tensor that it made, which may be state as well. */
   #changedOwn = false;
   /** Whether a plan can do all that the function did. */
   isRepeatable = true;
@@ -211,8 +211,8 @@ export class Trace implements Tracer {
 
   writeRequiresGrad(tensor: Tensor): void {
     const { flags } = this.recording;
-    if (!flags.has(tensor) && (tensor.origin !== this || this.standIns.includes(tensor)))
-      flags.set(tensor, tensor.tracked);
+    if (tensor.origin === this && !this.standIns.includes(tensor)) this.#changedOwn = true;
+    else if (!flags.has(tensor)) flags.set(tensor, tensor.tracked);
   }
 
   readGrad(tensor: Tensor): Tensor | null {
@@ -244,7 +244,6 @@ export class Trace implements Tracer {
       );
     }
     this.recording.gradients.set(tensor, grad);
-    this.#changedOwn ||= tensor.storage.origin === this && !tensor.storage.traced;
   }
 
   isConstant({ storage }: Tensor): boolean {

@@ -68,6 +68,16 @@ describe.each(MODES)("%s", (_, run) => {
     expect([total.item(), w.grad.item()]).toEqual([6, 6]);
   });
 
+  test("a parameter made at the first call and kept gets gradients from outside", () => {
+    let w = null;
+    const f = run((x) => {
+      w ??= variable([1]);
+      return w.mul(x).sum();
+    });
+    for (const x of [1, 2, 3]) f(tensor(x)).backward();
+    expect(w.grad.item()).toBe(6);
+  });
+
   test("a tensor made and changed at each call starts afresh", () => {
     const f = run((x) => {
       const total = zeros([1]);
@@ -256,4 +266,14 @@ test("a function whose guards fail at every call stops being traced", () => {
   });
   for (net.gain = 0; net.gain < 200; net.gain++) expect(f(tensor(2)).item()).toBe(2 * net.gain);
   expect(traced).toBeLessThan(25);
+});
+
+test("a random parameter that is kept in a variable is refused, rather than drawn at each call", () => {
+  let w = null;
+  const f = compile((x) => {
+    w ??= randn([1], { requiresGrad: true });
+    return w.mul(x);
+  });
+  f(tensor(1));
+  expect(() => f(tensor(1))).toThrow("before the first call");
 });
