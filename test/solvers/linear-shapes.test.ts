@@ -1,5 +1,14 @@
 import ndarray from "ndarray";
-import { type FitLinearOptions, fitLinear, parseLoss, Random, type Tensor, tensor } from "ndgrad";
+import {
+  type FitLinearOptions,
+  fitLinear,
+  grad,
+  parseLoss,
+  Random,
+  softmaxCrossEntropy,
+  type Tensor,
+  tensor,
+} from "ndgrad";
 import { describe, expect, test } from "vitest";
 import { expectClose } from "../support.ts";
 
@@ -201,6 +210,16 @@ describe("on the kernels", () => {
     const table = x.map((row) => row.map((value, j) => value * 10 ** ((j % 5) - 3)));
     expectStationary(table, real, { loss: "L2DistLoss()", l2: 30 });
     expectStationary(table, labels, { loss: "LogitMarginLoss()", l2: 1, intercept: false });
+  });
+
+  test("with a softmax whose Hessian is too large to make", () => {
+    const { x } = sample(8, 200, 100);
+    const classes = x.map((_, i) => i % 40);
+    const fit = fitLinear(x, classes, { loss: softmaxCrossEntropy, l2: 0.5, maxIterations: 200, progress: false });
+    const objective = (coef: Tensor) =>
+      softmaxCrossEntropy(tensor(x).matmul(coef).add(fit.intercept), classes).mean().add(coef.square().sum().div(4));
+    expect(fit.converged).toBe(true);
+    expectClose(grad(objective)(fit.coef).abs().max(), 0, 0, 1e-11);
   });
 
   test("a cell that is not finite is found, wherever it lies", () => {

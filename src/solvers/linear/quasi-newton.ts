@@ -47,6 +47,11 @@ const [ROUNDING_STEP, VANISHED] = [1e-13, 1e-7];
 
 const SQUARES = L2DistLoss();
 
+/** Whether Newton's method is open to a problem without a box. */
+export function affordsHessian({ blocks, point }: Problem): boolean {
+  return blocks === 1 || point.length <= MAX_UNKNOWNS;
+}
+
 /** Moves problems with one basis, one set of weights and no box towards their minima. */
 export function descendTogether(
   problems: readonly (LinearProblem | SoftmaxProblem)[],
@@ -159,7 +164,7 @@ function* search(
       gradient: addScaled(push, 1, reading.gradient),
     };
   };
-  const hasHessian = blocks === 1 || problem.point.length <= MAX_UNKNOWNS;
+  const hasHessian = affordsHessian(problem);
   const cost = 1 + (Math.max(1, (blocks - 1) / 2) * problem.basis.rows.width) / HESSIAN.columnsPerPass;
   const patience = hasHessian ? Math.min(cost, HESSIAN.longestWait) : Infinity;
   let here = penalised(yield);
@@ -186,7 +191,7 @@ function* search(
     const change = rescale(inverseHessianTimes(here.gradient, pairs, solve), -1);
     if (error <= CANCELLED) {
       // Along a direction without end no slopes cancel, so the gradient is at least as long as the least of them makes it.
-      if (mayRunAway && hasHessian && !(here.leastPull > 2 * length)) break;
+      if (mayRunAway && !(here.leastPull > 2 * length)) break;
       // The last step wins a few more digits of the point, and moves the outputs too little to be worth a pass.
       problem.adopt(addScaled(point.slice(), 1, change));
       if (steps === 0) report(here.value);

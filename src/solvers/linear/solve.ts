@@ -3,9 +3,9 @@ import { generic, maxAbs, rescale } from "../algebra.ts";
 import { CONVERGED, failure, OUT_OF_ITERATIONS, type Verdict } from "../solution.ts";
 import { LinearProblem } from "./linear-problem.ts";
 import { minimise } from "./minimise.ts";
-import { dampedNewton } from "./newton.ts";
+import { dampedNewton, STALLED } from "./newton.ts";
 import type { Direction } from "./problem.ts";
-import { descendTogether, QUICK_STEPS } from "./quasi-newton.ts";
+import { affordsHessian, descendTogether, QUICK_STEPS } from "./quasi-newton.ts";
 import type { SoftmaxProblem } from "./softmax-problem.ts";
 
 /** Problems with one basis and one set of weights. */
@@ -37,11 +37,15 @@ export function solve(problems: Batch, limit: number, report?: (index: number, h
   };
   // Quasi-Newton steps are cheap but many, so a tight limit is better spent on Newton's.
   const [{ isSmooth, box, point }] = problems;
-  const isQuick = isSmooth && !box && point.length > 0 && limit >= 2 * QUICK_STEPS;
+  const isQuick = isSmooth && !box && point.length > 0 && (limit >= 2 * QUICK_STEPS || !affordsHessian(problems[0]));
   const outcomes = isQuick ? descendTogether(problems, limit, note) : [];
   return problems.map((problem, index) => {
     const [history, outcome] = [histories[index], outcomes[index]];
     if (outcome === "minimum") return judged(problem, history, CONVERGED);
+    if (outcome && !affordsHessian(problem)) {
+      if (history.length === 0) note(index, problem.value());
+      return { history, verdict: history.length < limit ? STALLED : OUT_OF_ITERATIONS };
+    }
     if (outcome === "lost") problem.point = new Float64Array(point.length);
     const search =
       problem instanceof LinearProblem
