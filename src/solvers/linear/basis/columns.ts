@@ -101,6 +101,12 @@ export function standardise(
   return new TallMatrix(standard, rows.length, columns.length);
 }
 
+/** The same for rows that are numbered as the table counts them. */
+export function pickRows(table: Table, units: Units, indices: Int32Array, columns?: Int32Array): TallMatrix {
+  const rows = indices.map((i) => table.rows[i]);
+  return standardise(table, units, rows, columns);
+}
+
 /** Refuses a table with NaN or infinity. */
 export function checkFinite({ x, rows }: Table): void {
   const { data, offset } = x;

@@ -16,7 +16,7 @@ import { surviveWorkers } from "../../../kernels/wasm/pool.ts";
 import { type Phase, Schedule } from "../../../kernels/wasm/schedule.ts";
 import { addScaled, gather } from "../../algebra.ts";
 import { gramOfFew, type Rows, type Swept, sweepInTurn, type TallMatrix } from "../../tall-matrix.ts";
-import { standardise, type Table, type Units } from "./columns.ts";
+import { pickRows, type Table, type Units } from "./columns.ts";
 
 /** The elements in a chunk and in a block, counting `COLUMNS_BESIDE` for each row. */
 const [CHUNK_ELEMENTS, BLOCK_ELEMENTS] = [1 << 19, 1 << 15];
@@ -137,12 +137,7 @@ export class ResidentRows implements Rows {
   }
 
   pick(indices: Int32Array): TallMatrix {
-    return standardise(
-      this.#table,
-      this.#units,
-      indices.map((i) => this.#table.rows[i]),
-      this.#columns,
-    );
+    return pickRows(this.#table, this.#units, indices, this.#columns);
   }
 
   sweep(...[formula, reducers, sweeps]: Parameters<Rows["sweep"]>): Swept[] {

@@ -1,7 +1,7 @@
 // Standardised columns of which many are mostly 0, as those of a category are. These are kept as compressed sparse rows.
 import { gather, indicesFrom, scatter } from "../../algebra.ts";
 import { type Rows, type Swept, sweepInTurn, type TallMatrix } from "../../tall-matrix.ts";
-import { standardise, type Table, type Units } from "./columns.ts";
+import { pickRows, type Table, type Units } from "./columns.ts";
 
 /** The dense columns are copied out so many rows at a time, to meet the sparse ones. */
 const BLOCK_ROWS = 1024;
@@ -92,11 +92,7 @@ export class SparseRows implements Rows {
   }
 
   pick(indices: Int32Array): TallMatrix {
-    return standardise(
-      this.#table,
-      this.#units,
-      indices.map((i) => this.#table.rows[i]),
-    );
+    return pickRows(this.#table, this.#units, indices);
   }
 
   sweep(...args: Parameters<Rows["sweep"]>): Swept[] {
