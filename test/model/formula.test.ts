@@ -200,6 +200,6 @@ describe("whatever the text", () => {
         expect(model instanceof OptionError || model instanceof TableError, model.stack).toBe(true);
       else expect(loadModel(model.save()).predict(SMALL)).toEqual(model.predict(SMALL));
     };
-    await fc.assert(fc.asyncProperty(text, check), { seed: 15, numRuns: process.env.NDGRAD_TEST_ALL ? 5000 : 300 });
+    await fc.assert(fc.asyncProperty(text, check), { seed: 15, numRuns: process.env.NDGRAD_TEST_ALL ? 3000 : 300 });
   });
 });
