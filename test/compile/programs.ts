@@ -154,7 +154,8 @@ const EFFECTS = {
 
 /** These go past the library, so a traced function may not do them. */
 const OUTSIDE = {
-  writeShared: (_, __, k, world) => world.shared.set(k % 2, 0, k / 50),
+  // The eager tape cannot see this write, and would go on with the new values, so earlier results are let go.
+  writeShared: (_, __, k, world) => [world.shared.set(k % 2, 0, k / 50), world.held.splice(0)],
   writeCopied: (_, __, k, world) => world.copied.set(k % 2, 1, k / 50),
   drawNumber: (_, __, ___, world) => world.random.uniform(),
   heldBackward: (_, __, k, world) => world.held.length > 0 && EFFECTS.backward(recent(world.held, k % 3)),
