@@ -232,6 +232,11 @@ describe.each(MODES)("%s", (_, run) => {
     expect(state.x.item()).toBe(3);
   });
 
+  test("a date among the arguments is read at each call", () => {
+    const [f, date] = [run((at) => tensor(at.getTime())), new Date(5)];
+    expect([f(date).item(), date.setTime(7), f(date).item()]).toEqual([5, 7, 7]);
+  });
+
   test("an ndarray that is closed over is read at each call", () => {
     const array = ndarray(Float64Array.of(1, 2));
     const f = run(() => tensor(array).sum());
