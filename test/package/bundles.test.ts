@@ -8,7 +8,7 @@ import { run } from "./pack.ts";
 const { project } = inject("packed");
 const UNUSED = [
   /\/esm\/(solvers|linalg|kernels\/factor|data|model|symbolic|rl|blas|check|fit|io)\//,
-  /\/esm\/.*(conv(?!ert)|pooling|window|attention|recurrent)/,
+  /\/esm\/.*(conv(?!ert)|pooling|sliding|window|attention|recurrent)/,
   /\/node_modules\/(papaparse|fflate|read-excel-file)\//,
   /\/ndgrad\/dist\/cjs\//,
 ];
@@ -28,6 +28,15 @@ test.each([
   expect(printed).toBe(expected);
   expect(modules).toContainEqual(expect.stringContaining("/esm/tensor/tensor.mjs"));
   expect(modules.filter((id) => UNUSED.some((pattern) => pattern.test(id)))).toEqual([]);
+});
+
+test.each([
+  ["Conv2d", "ndgrad", 1],
+  ["fitLinear", "ndgrad", 0],
+  ["readTable", "ndgrad/data", 2],
+])("a program that does use %s is seen to ship it", async (name, entry, pattern) => {
+  const { modules } = await bundle(`export { ${name} } from "${entry}";`, project);
+  expect(modules).toContainEqual(expect.stringMatching(UNUSED[pattern]));
 });
 
 test("a bundle that imports and requires the package has one engine", async () => {

@@ -23,7 +23,7 @@ test("values from another realm count as what they are", async () => {
   expect(loadModel(bufferOf(model.save())).coef[0][0]).toBeCloseTo(2, 6);
 
   const days = runInNewContext("[1, 2, 3].map((y) => ({ y, day: new Date(Date.UTC(2020, 0, y)) }))");
-  await expect(fitTable(days, { target: "y", features: ["day"] })).rejects.toThrow("it holds dates");
+  expect((await fitTable(days, { target: "y", features: ["day"] })).coef[0][0]).toBeCloseTo(1, 6);
 });
 
 test("a compiled function sees a change in a map from another realm", () => {
