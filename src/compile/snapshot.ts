@@ -24,6 +24,7 @@ export function isOpaque(value: unknown): boolean {
 function itemsOf(container: object): List {
   if (isList(container)) return container;
   if (isBuiltIn(container, Set)) return [...container];
+  if (isBuiltIn(container, Date)) return [container.getTime()];
   const items: unknown[] = [];
   for (const [key, value] of isBuiltIn(container, Map) ? container : Object.entries(container)) items.push(key, value);
   return items;
@@ -40,6 +41,8 @@ function refill(container: object, items: List): void {
   if (isList(container)) {
     if (Array.isArray(container)) container.length = items.length;
     for (let i = 0; i < items.length; i++) container[i] = items[i];
+  } else if (isBuiltIn(container, Date)) {
+    container.setTime(items[0] as number);
   } else if (isBuiltIn(container, Set)) {
     container.clear();
     for (let i = 0; i < items.length; i++) container.add(items[i]);

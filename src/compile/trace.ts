@@ -229,7 +229,7 @@ export class Trace implements Tracer {
           this.#pass(
             gradient,
             (args) => owner(args).gradient as Tensor,
-            (args) => owner(args).grad as Tensor,
+            (args) => withTracer(undefined, () => owner(args).grad as Tensor),
           ),
       );
     }
