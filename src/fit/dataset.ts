@@ -91,11 +91,13 @@ export class Dataset {
     return [part(order.slice(count)), part(order.slice(0, count))];
   }
 
-  /** The rows of each batch of an epoch, shuffled if there is a stream to do it with. */
-  *batches(size: number, random?: Random): Generator<Int32Array> {
+  /** The rows of each batch of an epoch, shuffled if there is a stream to do it with. The last has `least` or more. */
+  *batches(size: number, random?: Random, least = 1): Generator<Int32Array> {
     if (size >= this.rows.length) return yield this.rows;
     const order = random ? random.shuffle(this.rows.slice()) : this.rows;
-    for (let start = 0; start < order.length; start += size) yield order.subarray(start, start + size);
+    let start = 0;
+    for (; start + size + least <= order.length; start += size) yield order.subarray(start, start + size);
+    yield order.subarray(start);
   }
 
   /** The given rows, in tensors that the next batch of their size overwrites. */

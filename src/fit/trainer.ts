@@ -1,4 +1,5 @@
 import { elementsOf } from "../kernels/copy.ts";
+import { SingleValueError } from "../nn/layers/batch-norm.ts";
 import type { Module } from "../nn/module.ts";
 import type { Optimizer } from "../optim/optimizer.ts";
 import { checkNumber, RULES } from "../support/errors.ts";
@@ -45,6 +46,8 @@ export class Trainer {
   readonly #reports: EpochReport[] = [];
   /** The state at the start of this epoch, and at the start of the one before. */
   readonly #starts: Checkpoint[];
+  /** The fewest rows in the last batch of training: 2 once batch normalisation has refused a single one. */
+  #leastRows = 1;
 
   constructor(
     model: Module,
@@ -92,7 +95,9 @@ export class Trainer {
     const { epochs, onEpoch } = this.#options;
     for (let index = 0; index < epochs; index++) {
       this.#starts.reverse()[0].save();
-      const report = await this.#runEpoch().catch((error) => this.#undo(error));
+      const report = await this.#runEpoch()
+        .catch((error) => this.#joinLastRow(error))
+        .catch((error) => this.#undo(error));
       if (!report) return "signal";
       this.#reports.push(report);
       this.#showProgress(0);
@@ -126,6 +131,15 @@ export class Trainer {
     return { epoch: finished + 1, loss, validationLoss, lr: optimizer.lr };
   }
 
+  /** Begins the epoch again if its last batch was a single row that the model refused. Other models keep such a batch. */
+  #joinLastRow(error: unknown): Promise<EpochReport | undefined> {
+    const { batchSize = DEFAULT_BATCH_SIZE } = this.#options;
+    if (!(error instanceof SingleValueError) || this.#material.training.rows.length % batchSize !== 1) throw error;
+    this.#leastRows = 2;
+    this.#starts[0].restore();
+    return this.#runEpoch();
+  }
+
   /** The mean loss over some data, or nothing if the signal cut it short. */
   async #pass(purpose: Purpose, data: Dataset, draws: Draws, signal?: AbortSignal): Promise<number | undefined> {
     const { batchSize = DEFAULT_BATCH_SIZE, shuffle = true } = this.#options;
@@ -133,7 +147,8 @@ export class Trainer {
     const count = data.rows.length;
     let [mean, done] = [0, 0];
     this.#model.train(isTraining);
-    for (const rows of data.batches(batchSize, isTraining && shuffle ? draws.random : undefined)) {
+    const random = isTraining && shuffle ? draws.random : undefined;
+    for (const rows of data.batches(batchSize, random, isTraining ? this.#leastRows : 1)) {
       if (this.#pacer.due) {
         this.#showProgress(isTraining ? done / count : 1);
         await this.#pacer.pause();

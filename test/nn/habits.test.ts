@@ -1,6 +1,8 @@
 // What every module can do, and the initialisers.
 import {
   Adam,
+  AdamW,
+  BatchNorm1d,
   compile,
   Embedding,
   eye,
@@ -9,9 +11,12 @@ import {
   Linear,
   Module,
   manualSeed,
+  noGrad,
   ones,
   randn,
   Sequential,
+  scan,
+  tensor,
   zeros,
 } from "ndgrad";
 import { expect, test } from "vitest";
@@ -87,4 +92,40 @@ test("orthogonal makes the shorter side orthonormal", () => {
   expectClose(tall.transpose().matmul(tall), eye(3).mul(4), 0, 1e-12);
   expectClose(wide.matmul(wide.transpose()), eye(2), 0, 1e-12);
   expect(() => init.orthogonal(zeros([3]))).toThrow("needs a weight");
+});
+
+test.each([true, false])(
+  "fit joins a last row to the batch before only if the model needs it, compile: %s",
+  async (compile) => {
+    const trained = async (shape, batchSize) => {
+      const model = new BatchNorm1d(1);
+      manualSeed(1);
+      const x = randn(shape);
+      await fit(model, x, x.sin(), { loss: "L2DistLoss()", epochs: 2, batchSize, shuffle: false, compile });
+      return model.stateDict();
+    };
+    const [joined, whole] = [await trained([5, 1], 4), await trained([5, 1], 5)];
+    for (const name of Object.keys(whole)) expectClose(joined[name], whole[name], 1e-12);
+    expect((await trained([9, 1], 4)).num_batches_tracked.item()).toBe(4);
+    expect((await trained([9, 1, 2], 4)).num_batches_tracked.item()).toBe(6);
+    await expect(trained([9, 1], 1)).rejects.toThrow("more than one value per channel");
+    await expect(trained([1, 1], 4)).rejects.toThrow("more than one value per channel");
+  },
+);
+
+test("a row of a sparse table that a compiled scan looks up moves, even with a gradient of 0", () => {
+  const table = new Embedding(4, 1, { sparse: true });
+  table.weight.detach().assign(1);
+  const optimizer = new AdamW(table.parameters(), { lr: 0.5, weightDecay: 1 });
+  let traced = 0;
+  const add = (sum, row) => {
+    traced++;
+    return [sum.add(table.forward(row).sum()), null];
+  };
+  const total = (rows) => scan(add, tensor(0), rows)[0];
+  compile((rows) => optimizer.minimize(() => total(rows).mul(0)))(tensor([0, 2, 2]));
+  expect(table.weight.toArray()).toEqual([[0.5], [1], [0.5], [1]]);
+  traced = 0;
+  expect(compile((rows) => noGrad(() => total(rows)))(tensor([0, 1, 2])).item()).toBe(2);
+  expect(traced).toBe(1);
 });

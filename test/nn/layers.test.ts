@@ -130,9 +130,30 @@ test.each(MODES)("a query that sees no key gives the output's bias and no NaN, %
     const output = attention.forward(x, x, x, { mask, causal: true });
     output.square().sum().backward();
     return output.detach();
-  })(nd.tensor([[[1, 0]], [[-Infinity, -Infinity]]]));
+  })(nd.tensor([[[1, 0]], [[1, 1]]]));
   expect([y.toArray()[0][0], ...y.toArray()[1]]).toEqual(new Array(3).fill([1, 2, 3, 4]));
   for (const { grad } of [x, ...attention.parameters()]) expect(grad.toTypedArray().every(Number.isFinite)).toBe(true);
+});
+
+test.each(MODES)("keyPaddingMask is like leaving those keys out, beside a mask too, %s", (_, run) => {
+  const attention = new nd.MultiheadAttention(4, 2);
+  const [x, mask] = [randn([3, 3, 4]), nd.rand([3, 3]).neg()];
+  const padding = nd.tensor([
+    [0, 0, 1],
+    [0, 1, 1],
+    [0, 0, 0],
+  ]);
+  const y = run((keyPaddingMask) => attention.forward(x, x, x, { mask, keyPaddingMask }))(padding);
+  for (const [i, length] of [2, 1, 3].entries()) {
+    const query = x.slice(0, i, i + 1);
+    const keys = query.slice(1, 0, length);
+    expectClose(
+      y.slice(0, i, i + 1),
+      attention.forward(query, keys, keys, { mask: mask.slice(1, 0, length) }),
+      1e-9,
+      1e-12,
+    );
+  }
 });
 
 test("a compiled step goes on updating the running statistics, and stops in evaluation mode", () => {
@@ -165,7 +186,19 @@ test.each([
   [() => new nd.LSTM(3, 2).forward(ones(1, 5, 3), ones(1, 1, 2)), "Pass the pair [h, c]"],
   [() => new nd.GRU(3, 2).forward(ones(4, 5, 3), ones(4, 2)), "[layers·directions = 1, batch = 4, hidden = 2]"],
   [() => new nd.MultiheadAttention(10, 4), "4 heads cannot share the 10 features"],
-  [() => attend({ mask: ones(3, 2) }), "[batch, 1, keys] to hide padding"],
+  [() => attend({ mask: ones(3, 2) }), "keyPaddingMask to hide padding"],
+  [() => attend({ keyPaddingMask: ones(2, 2) }), "keyPaddingMask must be [batch = 3, keys = 2]"],
+  [
+    () =>
+      attend({
+        mask: [
+          [0, 1],
+          [-1, 0],
+        ],
+      }),
+    "the mask has 1 at position [0, 1]",
+  ],
+  [() => compile((mask) => attend({ mask }))(nd.tensor([[1, -Infinity]])), "or else only numbers up to 0"],
   [() => attend({ mask: ones(2, 2).mul(2) }), "Use 1 to hide a key"],
   [() => new nd.Embedding(3, 2, { paddingIndex: 3 }), "from -3 to 2"],
 ])("bad input is refused (%#)", (call, message) => expect(call).toThrow(message));

@@ -26,9 +26,18 @@ function parts<T>(list: readonly T[], ...lengths: number[]): T[][] {
  * Runs `f`, from [...carry, ...x] to [...carry, ...y], `length` times along the first axis of `xs`. Gives the last
  * carry and the stacked ys.
  */
-export function loop(f: Flat, carry: readonly Tensor[], xs: readonly Tensor[], length: number): Tensor[] {
+function loop(f: Flat, carry: readonly Tensor[], xs: readonly Tensor[], length: number): Tensor[] {
+  return repeat(bodyOf(f, carry, xs), carry, xs, length);
+}
+
+/** The first half of `loop`: one step, recorded. */
+export function bodyOf(f: Flat, carry: readonly Tensor[], xs: readonly Tensor[]): Body {
   // The carry that each step begins with is a result too. A backward pass needs it, and otherwise it is dropped.
-  const body = new Body((args) => [...f(args), ...args.slice(0, carry.length)], [...carry, ...xs.map(sliceForm)]);
+  return new Body((args) => [...f(args), ...args.slice(0, carry.length)], [...carry, ...xs.map(sliceForm)]);
+}
+
+/** The second half of `loop`: all the steps. */
+export function repeat(body: Body, carry: readonly Tensor[], xs: readonly Tensor[], length: number): Tensor[] {
   const inputs = [...body.constants, ...carry, ...xs, ...drawAll(body.draws, length)];
   return bind(new Scan(body, carry.length, length), inputs).slice(0, body.results.length - carry.length);
 }

@@ -11,7 +11,7 @@ import { showShape } from "../../tensor/shapes.ts";
 import type { Tensor } from "../../tensor/tensor.ts";
 import { Trace } from "../trace.ts";
 import { Body, EffectError } from "./body.ts";
-import { loop } from "./rules.ts";
+import { bodyOf, repeat } from "./rules.ts";
 
 type Named = [path: string, Tensor][];
 
@@ -86,10 +86,14 @@ function matching(expected: Named, found: Named): Tensor[] {
   return expected.map(([path]) => byPath.get(path) as Tensor);
 }
 
-/** The steps as one primitive, if they are being compiled and change no state. */
+/** The steps as one primitive, if they are being compiled, change no state and train no sparse table. */
 function tryLoop(step: Flat, carry: readonly Tensor[], xs: readonly Tensor[], length: number): Tensor[] | undefined {
+  if (!(context.tracer instanceof Trace)) return undefined;
   try {
-    return context.tracer instanceof Trace ? loop(step, carry, xs, length) : undefined;
+    const body = bodyOf(step, carry, xs);
+    // A loop would give the table a whole gradient, which does not tell the optimizer which rows were looked up.
+    const trainsSparse = context.recording && body.constants.some((tensor) => tensor.sparse && tensor.requiresGrad);
+    return trainsSparse ? undefined : repeat(body, carry, xs, length);
   } catch (error) {
     if (error instanceof EffectError) return undefined;
     throw error;

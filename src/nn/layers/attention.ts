@@ -20,15 +20,18 @@ export interface AttentionMasks {
   /** Hides the keys that come after the query's own place. */
   causal?: boolean;
   /**
-   * PyTorch's `attn_mask`: 1 hides a key, and a number up to 0, such as −Infinity, is added to its score. Its shape is
+   * PyTorch's `attn_mask`: either 1 hides a key, or numbers up to 0, such as −Infinity, are added to the scores. Its shape is
    * [queries, keys], or has [batch], [batch·heads] or [batch, heads] before that. Any axis may have length 1.
    */
   mask?: TensorLike;
+  /** PyTorch's `key_padding_mask`: the same entries as `mask`, of shape [batch, keys]. */
+  keyPaddingMask?: TensorLike;
 }
 
 const OP = "MultiheadAttention";
 
-const IS_BAD_MASK = new Formula(1, (mask) => mask.le(0).or(mask.eq(1)).eq(0));
+/** Beside negative numbers, a 1 is likelier a number to add than a flag. */
+const IS_BAD_MASK = new Formula(2, (mask, adds) => where(mask.eq(1), adds, mask.le(0).eq(0)));
 const AS_PENALTY = new Formula(1, (mask) => where(mask.eq(1), -Infinity, mask));
 const UNLESS_LATER = new Formula(3, (x, query, key) => where(key.gt(query), -Infinity, x));
 /** A query that sees no key gets equal scores, which keep NaN out of the softmax. */
@@ -66,7 +69,7 @@ export class MultiheadAttention extends Module {
   /** The output for each query. One that may see no key attends to nothing, and gives the bias of `out_proj`. */
   forward(query: Tensor, key: Tensor, value: Tensor, masks: AttentionMasks = {}): Tensor {
     checkArity(`${OP}.forward`, arguments, 4);
-    checkOptions(`${OP}.forward`, masks, ["causal", "mask"]);
+    checkOptions(`${OP}.forward`, masks, ["causal", "mask", "keyPaddingMask"]);
     const size = this.in_proj_weight.shape[1];
     checkLayout(OP, "the query", query, ["batch", "time", ["features", size]]);
     const [batch] = query.shape;
@@ -88,19 +91,23 @@ export class MultiheadAttention extends Module {
 }
 
 /** The values, averaged by the softmax of scores [batch, heads, queries, keys]. */
-function attend(scores: Tensor, values: Tensor, { causal = false, mask }: AttentionMasks): Tensor {
+function attend(scores: Tensor, values: Tensor, masks: AttentionMasks): Tensor {
+  const { causal = false, mask, keyPaddingMask } = masks;
   const { shape, dtype } = scores;
   const [queries, keys] = shape.slice(2).map((length) => arange(length, { dtype }));
   const inOrder = (x: Tensor): Tensor =>
     checkFlag(OP, "causal", causal) ? map(OP, UNLESS_LATER, [x, queries.unsqueeze(1), keys])[0] : x;
-  if (mask === undefined) return inOrder(scores).softmax(-1).matmul(values);
-  const penalties = inOrder(penaltiesOf(mask, shape, dtype));
+  const parts: Tensor[] = [];
+  if (mask !== undefined) parts.push(maskPenalties(mask, shape, dtype));
+  if (keyPaddingMask !== undefined) parts.push(paddingPenalties(keyPaddingMask, shape, dtype));
+  if (parts.length === 0) return inOrder(scores).softmax(-1).matmul(values);
+  const penalties = inOrder(parts.reduce((sum, part) => sum.add(part)));
   const sees = bound("max", penalties, [3]).gt(-Infinity);
   return map(OP, PENALISED, [scores, penalties, sees])[0].softmax(-1).matmul(values).mul(sees);
 }
 
 /** What a mask adds to scores of some shape, in their type and with their four axes. */
-function penaltiesOf(given: TensorLike, shape: Shape, dtype: DType): Tensor {
+function maskPenalties(given: TensorLike, shape: Shape, dtype: DType): Tensor {
   const mask = toTensor(`${OP} (mask)`, given).to(dtype);
   const [batch, heads] = shape;
   const [leading, last] = [mask.shape.slice(0, -2), mask.shape.slice(-2)];
@@ -109,15 +116,31 @@ function penaltiesOf(given: TensorLike, shape: Shape, dtype: DType): Tensor {
   if (leading.length > 2 || last.length < 2 || !fits(aligned, shape)) {
     throw new RangeError(
       `${OP}: the mask has shape ${showShape(mask.shape)}, but the scores [batch, heads, queries, keys] have ` +
-        `${showShape(shape)}. Give [queries, keys], or [batch, 1, keys] to hide padding.`,
+        `${showShape(shape)}. Give [queries, keys], or keyPaddingMask to hide padding.`,
     );
   }
+  return penaltiesOf("the mask", mask).reshape(aligned);
+}
+
+/** The same for a mask [batch, keys]. */
+function paddingPenalties(given: TensorLike, [batch, , , keys]: Shape, dtype: DType): Tensor {
+  const mask = toTensor(`${OP} (keyPaddingMask)`, given).to(dtype);
+  checkLayout(OP, "keyPaddingMask", mask, [
+    ["batch", batch],
+    ["keys", keys],
+  ]);
+  return penaltiesOf("keyPaddingMask", mask).reshape([batch, 1, 1, keys]);
+}
+
+/** Flags, or numbers up to 0, as numbers to add to scores. */
+function penaltiesOf(name: string, mask: Tensor): Tensor {
   assertNone(
     OP,
     IS_BAD_MASK,
-    [mask],
+    [mask, mask.lt(0).sum().gt(0)],
     ([value], at) =>
-      `the mask has ${value}${at}. Use 1 to hide a key, 0 to show it, or a negative number to add to its score.`,
+      `${name} has ${value}${at}. Use 1 to hide a key and 0 to show it, or else only numbers up to 0, which are added ` +
+      "to the scores. Subtracting the largest of such numbers from them all changes no result.",
   );
-  return map(OP, AS_PENALTY, [mask.reshape(aligned)])[0];
+  return map(OP, AS_PENALTY, [mask])[0];
 }

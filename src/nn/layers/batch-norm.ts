@@ -17,6 +17,9 @@ export interface BatchNormOptions {
   momentum?: number;
 }
 
+/** A batch in training has one value per channel, and so no variance. */
+export class SingleValueError extends RangeError {}
+
 /**
  * Gives each channel mean 0 and variance 1, and then a scale and a shift (Ioffe and Szegedy, 2015). In training mode it
  * goes by the batch and updates its running statistics, and otherwise it goes by those.
@@ -67,7 +70,7 @@ abstract class BatchNorm extends Module {
   #track({ shape, size }: Tensor, mean: Tensor, variance: Tensor): void {
     const count = size / mean.size;
     if (count < 2) {
-      throw new RangeError(
+      throw new SingleValueError(
         `${this.#name}: training needs more than one value per channel, but the input [batch, channels, …] has shape ` +
           `${showShape(shape)}. Use a batch size that leaves no batch of one, or call eval() to predict.`,
       );
