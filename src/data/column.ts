@@ -10,7 +10,7 @@ import {
   type ColumnType,
   type DateOrder,
   keyOf,
-  type Notes,
+  type Note,
   TABLE_LIMITS,
   tidy,
 } from "./table.ts";
@@ -31,7 +31,7 @@ export interface Conventions {
   readonly sentinels: readonly number[];
   /** Whether the cells are those of a workbook, which holds 5% as 0.05. */
   readonly isSheet?: boolean;
-  readonly notes: Notes;
+  readonly notes: Note[];
 }
 
 /** Where numbers of one spelling can be stored directly. */

@@ -1,6 +1,6 @@
 // Dates as days since 1970-01-01. The order of day and month is proved by the column or given, and never guessed.
 import { type Advice, quote, TableError } from "./errors.ts";
-import type { DateOrder, Notes } from "./table.ts";
+import type { DateOrder, Note } from "./table.ts";
 
 /** A date in digits alone, such as 03/04/24, in each order. NaN where the calendar has no such day. */
 type Readings = Record<DateOrder, number>;
@@ -154,7 +154,7 @@ export class DateReader {
   }
 
   /** The order `given` must hold, while the `usual` one only settles a doubt. */
-  finish(rows: number, { given, usual }: { given?: DateOrder; usual?: DateOrder }, notes: Notes): Days | TableError {
+  finish(rows: number, { given, usual }: { given?: DateOrder; usual?: DateOrder }, notes: Note[]): Days | TableError {
     if (this.#stray) {
       const { label, line } = this.#stray;
       return new TableError(`${this.#where(this.#stray)} is not a date with a year. Write it as 2024-03-31.`, line, [

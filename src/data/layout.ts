@@ -1,5 +1,5 @@
 // Where the table is in the file: its delimiter, its header, and what above the rows is not data.
-import { alignedRows, GAPS, isAligned, isOneValue, SPACES } from "./aligned.ts";
+import { alignedRows, arePhrases, GAPS, isAligned, isOneValue, refuseShifted, SPACES } from "./aligned.ts";
 import { isDate, isLabel, isNumber } from "./cells.ts";
 import { quote, TableError } from "./errors.ts";
 import type { TableOptions } from "./options.ts";
@@ -36,6 +36,8 @@ export interface Grid {
   readonly notes: readonly Note[];
   /** The bytes, if the fast path can read them. */
   readonly raw?: Raw;
+  /** The first lines, if spaces set the columns apart. */
+  readonly head?: string;
   /** The rows from a line on. */
   rows(firstLine: number): Iterable<Row>;
 }
@@ -50,7 +52,8 @@ export function textGrid(source: string | Uint8Array, given: TableOptions): Grid
   const rows = (line: number) =>
     isAligned(delimiter) ? alignedRows(text.pieces(), delimiter, line) : readRows(text.pieces(), delimiter, line);
   const raw = [...DELIMITERS, NO_DELIMITER].includes(delimiter) ? text.raw : undefined;
-  return { delimiter, firstLine, lineCount: text.lineCount, notes, raw, rows };
+  const head = isAligned(delimiter) ? "\n".repeat(firstLine - 1) + headOf(text, firstLine) : undefined;
+  return { delimiter, firstLine, lineCount: text.lineCount, notes, raw, head, rows };
 }
 
 /** Finds the header, if its line is not given. */
@@ -77,6 +80,7 @@ export function findLayout(grid: Grid, given: number | false | undefined, notes:
   const sample = rows.slice(index + (hasUnits ? 2 : 1));
   if (sample.length === 0) throw new TableError("There is a header, but there are no rows below it.", header.line);
   if (delimiter === NO_DELIMITER) refuseUnsplit(header, sample);
+  if (grid.head && isAligned(delimiter)) refuseShifted(grid.head, delimiter, header, sample);
   if (!hasRowNames(header, sample, delimiter))
     return { delimiter, labels: labelsOf(header.cells, sample), header, sample };
   const text = "The header is one cell short, so the first column was read as the names of the rows.";
@@ -171,7 +175,10 @@ function alignmentOf(head: string, rival: string): string | undefined {
         .some((cell) => cell.includes(rival) && !isPartOfNumber(cell));
     const header = above && !alike[0].cells.every(isLabel) ? [lines[rows[start - 1].line - 1]] : [];
     if ([...header, ...texts].some((text) => isRivalled(`${text} `))) return 0;
-    if (texts.slice(1).every(isOneValue)) return 0;
+    if (texts.slice(1).every(isOneValue) || texts.every((text) => text.startsWith("#"))) return 0;
+    if (above !== width - 1 && arePhrases(rows.slice(start), lines)) return 0;
+    const around = [lines.slice(0, alike[0].line - 1), lines.slice(alike[alike.length - 1].line)];
+    if (around.some((part) => isDelimited(part, rival))) return 0;
     const numbers = alike.reduce((sum, { cells }) => sum + cells.filter(isNumber).length, 0);
     if (numbers === 0 && (delimiter === SPACES || alike.length < 2)) return 0;
     return (isNamed ? 2 : 1) * (alike.length + numbers);
@@ -179,6 +186,17 @@ function alignmentOf(head: string, rival: string): string | undefined {
   const best = Math.max(...scores);
   // Where both cut alike, single spaces may still come later, before a long number.
   return best === 0 ? undefined : scores[1] === best ? SPACES : GAPS;
+}
+
+/** Whether some lines hold a table of their own, to which the others are a preamble or a footer. */
+function isDelimited(lines: readonly string[], delimiter: string): boolean {
+  const [names, ...rows] = typicalRows(sampleOf(readRows([`${lines.join("\n").replaceAll('"', "")}\n`], delimiter, 1)));
+  return (
+    rows.length > 1 &&
+    names.cells.length > 1 &&
+    !names.cells.some(isNumber) &&
+    rows.every(({ cells }) => cells.some(isNumber))
+  );
 }
 
 /** One column whose every cell has as many parts as its name is a table that was not split. */

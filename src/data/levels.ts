@@ -1,6 +1,6 @@
 // From the spellings in a column to its levels.
 import { quote } from "./errors.ts";
-import { type CategoryColumn, keyOf, labelKey, type Notes } from "./table.ts";
+import { type CategoryColumn, keyOf, labelKey, type Note } from "./table.ts";
 
 /** A label as it is written, with stray spaces and all. */
 export interface Spelling {
@@ -38,7 +38,7 @@ function levelOf(group: readonly Spelling[]): string {
 }
 
 /** One level for each group. `codes` has the code of each row's spelling, or 0, and is overwritten. */
-export function toCategories(name: string, groups: Spelling[][], codes: Int32Array, notes: Notes): CategoryColumn {
+export function toCategories(name: string, groups: Spelling[][], codes: Int32Array, notes: Note[]): CategoryColumn {
   const named = groups.map((group) => ({ group, level: levelOf(group) }));
   named.sort((a, b) => compare(keyOf(a.level), keyOf(b.level)) || compare(a.level, b.level));
   const indexByCode = [-1];

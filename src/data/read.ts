@@ -21,8 +21,6 @@ import {
 } from "./table.ts";
 import { piecesFrom } from "./text.ts";
 
-export { checkTableOptions };
-
 /**
  * Reads a CSV file, given as its bytes or its text. What is wrong or ambiguous in it is a `TableError`.
  *

@@ -98,9 +98,6 @@ export interface Note {
   readonly line?: number;
 }
 
-/** Where notes are gathered. */
-export type Notes = (Note | string)[];
-
 /** The columns of a file. */
 export class Table {
   /** The name of every column of the file, read or not. */
@@ -121,13 +118,13 @@ export class Table {
     names: readonly string[],
     columns: readonly Column[],
     lines: Uint32Array,
-    notes: readonly (Note | string)[],
+    notes: readonly Note[],
     reading: Reading = { missing: [], notMissing: [], columns: [] },
   ) {
     this.names = names;
     this.columns = columns;
     this.lines = lines;
-    this.remarks = notes.map((note) => (typeof note === "string" ? { kind: "layout", text: note } : note));
+    this.remarks = notes;
     this.notes = this.remarks.map(({ text }) => text);
     this.reading = reading;
   }

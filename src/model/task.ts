@@ -28,6 +28,9 @@ export interface Task {
 
 const linkOf = (loss: FitLoss): Link => (loss === SOFTMAX ? "softmax" : loss.link);
 const isMargin = (loss: FitLoss): boolean => loss !== SOFTMAX && loss.kind === "margin";
+/** R takes two columns of counts for one binomial target. */
+const adviceOnCounts = (option: Caller["option"]): string =>
+  `If the two count successes and failures, fit the share of successes with their sum as ${option("weights")}.`;
 
 function defaultLoss({ targets: columns }: Observations): FitLoss {
   const text = columns.find((column) => column.categories);
@@ -43,13 +46,14 @@ function defaultLoss({ targets: columns }: Observations): FitLoss {
 function classify(
   { name, values, categories }: TargetColumn,
   loss: FitLoss,
-  { option }: Caller,
+  { targets, caller: { option } }: Observations,
 ): [Label[], Float64Array] {
   const codes = [...new Set(values)].sort((a, b) => a - b);
   if (!categories && (codes.length > MOST_NUMERIC_CLASSES || !codes.every(Number.isInteger))) {
     throw new Error(
       `${loss} tells classes apart, but ${show(name)} holds ${counted(codes.length, "different number")}. Classes are ` +
-        `text, or up to ${MOST_NUMERIC_CLASSES} whole numbers. To fit a quantity, leave out ${option("loss")}.`,
+        `text, or up to ${MOST_NUMERIC_CLASSES} whole numbers. To fit a quantity, leave out ${option("loss")}.` +
+        (targets.length === 2 ? ` ${adviceOnCounts(option)}` : ""),
     );
   }
   const classes = codes.map((code) => categories?.[code] ?? code);
@@ -60,11 +64,12 @@ function classify(
   return [classes, values.map((code) => indices.get(code) as number)];
 }
 
-function interpret(column: TargetColumn, loss: FitLoss, { lines, caller }: Observations): [Target, Float64Array] {
+function interpret(column: TargetColumn, loss: FitLoss, data: Observations): [Target, Float64Array] {
+  const { lines, caller } = data;
   const { name, values, categories } = column;
   const isOfClasses = LINKS[linkOf(loss)].logProbability && values.every(Number.isInteger);
   if (loss === SOFTMAX || isMargin(loss) || isOfClasses) {
-    const [classes, indices] = classify(column, loss, caller);
+    const [classes, indices] = classify(column, loss, data);
     return [{ name, classes }, indices];
   }
   if (categories) {
@@ -94,8 +99,7 @@ export function taskOf(data: Observations, given: FitLoss | undefined): Task {
     targets.length === 2 &&
     targets.every(({ classes = [] }) => classes.length > 2 && typeof classes[0] === "number")
   ) {
-    const fix = `If they count successes and failures, fit the share of successes with their sum as ${caller.option("weights")}.`;
-    caller.warn(`each number in the two targets is taken as a class. ${fix}`);
+    caller.warn(`each number in the two targets is taken as a class. ${adviceOnCounts(caller.option)}`);
   }
 
   const width = outputNames({ targets, link }).length;

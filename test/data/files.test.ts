@@ -116,3 +116,23 @@ test.runIf(process.env.NDGRAD_TEST_ALL)(
     expect((process.resourceUsage().maxRSS - before) * 1024).toBeLessThan(TABLE_LIMITS.gzipBytes / 3);
   },
 );
+
+describe("spaces that do not set columns apart", () => {
+  test.each([
+    ["Dose level\nDose 1\nDose 2\nDose 1\nControl\n", ["Dose level"], 4],
+    ["Dose level\nDose 1\nDose 2\nDose 1\nHigh dose\n", ["Dose level"], 4],
+    ["age group\nunder 18\nover 65\nunder 18\n18 to 65\n", ["age group"], 4],
+    ["unit price\n$   5.00\n$  15.00\n$  25.00\n", ["unit price"], 3],
+    ["Made by lab 1\nRun on day 2\nSeen by user 3\nKept in box 4\nx,y\n1,2\n3,5\n", ["x", "y"], 2],
+    ["# a 1\n# b 2\n# c 3\n# d 4\n# e 5\ny\n1\n3\n4\n", ["y"], 3],
+  ])("%j", (text, names, rows) => {
+    expect(readTable(text)).toMatchObject({ names, rows });
+  });
+
+  test.each([
+    "   gain     firm  dose       when\n0   2.5  Acme Co   1.0 2024-03-15\n1   3.5     Best   2.0 2024-03-16\n2   4.5  A B Co.   4.0 2024-03-17\n",
+    " mass (g) dose    firm\n      2.5 11.0 Acme Co\n      3.5 12.0 Best Co\n",
+  ])("names are never shifted to other columns: %j", (text) => {
+    expect(() => readTable(text)).toThrow("would get the cells below another name");
+  });
+});

@@ -203,3 +203,10 @@ describe("whatever the text", () => {
     await fc.assert(fc.asyncProperty(text, check), { seed: 15, numRuns: process.env.NDGRAD_TEST_ALL ? 3000 : 300 });
   });
 });
+
+test("large counts of successes and failures are refused with the way to fit them", async () => {
+  const rows = Array.from({ length: 120 }, (_, x) => ({ x, yes: 2 * x, no: 500 - x }));
+  await expect(fitTable(rows, { formula: "cbind(yes, no) ~ x", loss: "logistic" })).rejects.toThrow(
+    "share of successes",
+  );
+});

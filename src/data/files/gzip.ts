@@ -7,6 +7,12 @@ export const SLICE = 2 ** 14;
 /** A file that claims to grow more than this is measured before it is given memory. */
 const USUAL_RATIO = 20;
 
+/** What to say of a file that cannot be unpacked. */
+export const DAMAGED_GZIP =
+  "The gzip file is damaged, cut short, or has more after its end. Download or pack it again.";
+/** What to say of one past the limit. */
+export const OVERSIZED_GZIP = `The file unpacks to more than the limit of ${TABLE_LIMITS.gzipBytes} bytes. Unpack it first.`;
+
 /** Whether some bytes start as a gzip file does. */
 export function isGzip(bytes: Uint8Array): boolean {
   return bytes[0] === 0x1f && bytes[1] === 0x8b;
@@ -38,14 +44,12 @@ async function unpackInto(content: Uint8Array, bytes: Uint8Array): Promise<numbe
   write().catch(() => {});
   for (let size = 0; size <= TABLE_LIMITS.gzipBytes; ) {
     const { value } = await reader.read().catch(() => {
-      throw new TableError(
-        "The gzip file is damaged, cut short, or has more after its end. Download or pack it again.",
-      );
+      throw new TableError(DAMAGED_GZIP);
     });
     if (!value) return size;
     if (size + value.length <= content.length) content.set(value, size);
     size += value.length;
   }
   await reader.cancel();
-  throw new TableError(`The file unpacks to more than the limit of ${TABLE_LIMITS.gzipBytes} bytes. Unpack it first.`);
+  throw new TableError(OVERSIZED_GZIP);
 }

@@ -1,5 +1,8 @@
 // From what a caller has, a file, a table or an array of objects, to the columns that are wanted.
+import { isGzip } from "../../data/files/gzip.ts";
+import { gunzipSync } from "../../data/files/gzip-sync.ts";
 import { fileOf } from "../../data/files/open.ts";
+import { isZip } from "../../data/files/zip.ts";
 import {
   type Column,
   type ColumnType,
@@ -120,6 +123,18 @@ export function selectFrom(source: TableSource, given: ReadOptions, caller: Call
   };
 }
 
+/** Opens text or gzip. The reader of workbooks can only be awaited. */
+function openSync(source: FileContent): TableFile {
+  let content = checkSource("predict", source);
+  if (typeof content !== "string" && isGzip(content)) content = gunzipSync(content);
+  if (typeof content !== "string" && isZip(content)) {
+    throw new TableError(
+      'A workbook must be opened first: model.predict(await openTable(bytes)), with openTable from "ndgrad/data".',
+    );
+  }
+  return fileOf((reading) => textGrid(content, reading));
+}
+
 function read(source: TableSource, options: ReadOptions, caller: Caller, select: Select): Selected {
   const refuse = (names: readonly (keyof ReadOptions)[], reason: string): void => {
     const idle = names.find((name) => options[name] !== undefined);
@@ -133,9 +148,7 @@ function read(source: TableSource, options: ReadOptions, caller: Caller, select:
     refuse(["delimiter", "encoding", "header"], "the rows are objects and not a file");
     return fromObjects(source, options, select);
   }
-  const file = isContent(source)
-    ? fileOf((reading) => textGrid(checkSource("predict", source), reading))
-    : (source as TableFile);
+  const file = isContent(source) ? openSync(source) : (source as TableFile);
   const names = file.names(options);
   const { labels, ...selection } = select({ names, available: names });
   const table = file.read({ ...options, ...selection });
@@ -176,7 +189,7 @@ function valuesOf(table: Table, column: Column): ((row: number) => unknown) | un
 
 /** A column is read again from its values if it is wanted as another type, or as an earlier table had it. */
 function fromTable(table: Table, { columns, types, like, labels }: Selection): Selected {
-  const notes = [...table.notes];
+  const notes = [...table.remarks];
   const typeOf = new Map(Object.entries(types).map(([name, type]) => [table.column(name), type]));
   const reread = (column: Column, type: ColumnType | undefined): Column => {
     const { name } = column;
@@ -187,7 +200,7 @@ function fromTable(table: Table, { columns, types, like, labels }: Selection): S
     }
     const options = { types: { [name]: type }, like, decimal: ".", notMissing: table.reading.notMissing } as const;
     const again = tableFromValues([name], table.lines, (row) => [valueAt(row)], options);
-    notes.push(...again.notes);
+    notes.push(...again.remarks);
     return again.columns[0];
   };
   const wanted = new Set(columns.map((name) => table.column(name)));
