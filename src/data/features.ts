@@ -161,13 +161,22 @@ export function featureNames(column: ColumnEncoding): string[] {
   return column.levels.slice(column.dropFirst ? 1 : 0).map((level) => `${column.name}=${level}`);
 }
 
-/** The codes of some rows as indices into other levels. Letter case counts only where it tells two levels apart. */
+/** A whole number without the ".0" that some programs write after it. */
+export const withoutPoint = (label: string): string => label.replace(/^(-?\d+)\.0+$/, "$1");
+
+/** Gives the index of a label among levels, or −1. Letter case and a ".0" count only where they tell two levels apart. */
+export function levelFinder(levels: readonly string[]): (label: string) => number {
+  const keys = levels.map((level) => labelKey(withoutPoint(level)));
+  return (label) => {
+    const key = labelKey(withoutPoint(label));
+    const index = keys.indexOf(key);
+    return index === keys.lastIndexOf(key) ? index : levels.indexOf(label);
+  };
+}
+
+/** The codes of some rows as indices into other levels. */
 export function recode(table: Table, column: CategoryColumn, levels: readonly string[], rows: Uint32Array): Int32Array {
-  const keys = levels.map(labelKey);
-  const translated = column.levels.map((level) => {
-    const index = keys.indexOf(labelKey(level));
-    return index === keys.lastIndexOf(labelKey(level)) ? index : levels.indexOf(level);
-  });
+  const translated = column.levels.map(levelFinder(levels));
   return new Int32Array(rows.length).map((_, i) => {
     const code = column.codes[rows[i]];
     if (code < 0) return -1;

@@ -210,3 +210,14 @@ test("large counts of successes and failures are refused with the way to fit the
     "share of successes",
   );
 });
+
+test("a factor of numbers has rising levels, however its whole numbers are written", async () => {
+  const text = "y,g\n1,10.0\n3,10\n4,2.0\n6,2.0\n8,9.0\n10,9.0\n";
+  const model = await fitTable(text, { formula: "y ~ factor(g)", loss: "ols" });
+  expect(model.features).toEqual(["g=9", "g=10"]);
+  expect(model.predict([{ g: 2 }, { g: "10.0" }]).predictions).toEqual([[expect.closeTo(5)], [expect.closeTo(2)]]);
+
+  const plain = await fitTable(text, { target: "y", categories: "g", reference: "g=9", loss: "ols" });
+  expect(plain.intercept).toEqual([expect.closeTo(9)]);
+  expect(plain.predict([{ g: 2 }]).predictions).toEqual([[expect.closeTo(5)]]);
+});

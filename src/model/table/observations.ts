@@ -1,4 +1,6 @@
 // From a table to the features, targets and weights of a fit.
+
+import { levelFinder, withoutPoint } from "../../data/features.ts";
 import {
   type Column,
   completeRows,
@@ -10,7 +12,6 @@ import {
   TableError,
   whyNotFeature,
 } from "../../data/index.ts";
-import { labelKey } from "../../data/table.ts";
 import type { Tensor } from "../../index.ts";
 import { show, someOf } from "../../support/errors.ts";
 import { counted } from "../../support/words.ts";
@@ -129,6 +130,15 @@ function weightsIn(table: Table, [name]: readonly string[]): Float64Array | unde
   throw new TableError(`The weight is ${column.values[negative]}. Weights must be 0 or more.`, table.lines[negative]);
 }
 
+/** In a formula, as in R, the levels of a factor of numbers rise, and 1 and 1.0 are one. */
+function inNumericOrder(encoding: Encoding): Encoding {
+  return encoding.map((column) => {
+    if (column.type !== "category" || !column.levels.every((level) => Number.isFinite(Number(level)))) return column;
+    const levels = [...new Set(column.levels.map(withoutPoint))];
+    return { ...column, levels: levels.sort((a, b) => Number(a) - Number(b)) };
+  });
+}
+
 /** The encoding with the level that `reference` gives for a column in its first place. */
 function withBaselines(encoding: Encoding, { reference }: Roles, { option }: Caller): Encoding {
   for (const name of reference.keys()) {
@@ -141,7 +151,7 @@ function withBaselines(encoding: Encoding, { reference }: Roles, { option }: Cal
     const wanted = reference.get(column.name);
     if (wanted === undefined || column.type !== "category") return column;
     const { name, levels } = column;
-    const first = levels.includes(wanted) ? wanted : levels.find((level) => labelKey(level) === labelKey(wanted));
+    const first = levels[levelFinder(levels)(wanted)];
     if (first !== undefined) return { ...column, levels: [first, ...levels.filter((level) => level !== first)] };
     const known = someOf(levels.map(show), 40);
     throw new OptionError(`${show(name)} is never ${show(wanted)} in the rows that are used. Its levels are ${known}.`);
@@ -192,7 +202,8 @@ function observe(
 
   const { rows, leftOut } = usableRows(table, used, weightsIn(table, roles.weights));
   if (rows.length === 0) throw new TableError(["There are no rows to fit.", ...describeLeftOut(leftOut)].join(" "));
-  const learnt = withBaselines(learnEncoding(table, used, { rows, dropFirst: !curve }), roles, caller);
+  const found = learnEncoding(table, used, { rows, dropFirst: !curve });
+  const learnt = withBaselines(expansion ? inNumericOrder(found) : found, roles, caller);
   const frame = new Frame(table, rows, learnt);
   const encoding = inputs.flatMap((name) => learnt.filter((column) => column.name === name));
   for (const offset of roles.offsets) checkExpression(offset, encoding);
