@@ -88,7 +88,7 @@ test.each([
   ["a\n1", { header: 0 }, "1 or more"],
   ["a\n1", { header: 9 }, "Line 9: There is no header"],
   ["a\n1", { encoding: "klingon" }, "is unknown"],
-  ["a\n1", { encoding: "windows-1250" }, "would have no effect"],
+  ["a\ufffd\n1", { encoding: "windows-1250" }, "lost characters"],
   ["ab\n1", { types: { ab: "number", AB: "category" } }, "two types"],
   ["a\n1", { missing: ["x"], notMissing: ["X"] }, "both as missing and as not"],
 ])("bad arguments: %j, %j", (source, options, text) => {
