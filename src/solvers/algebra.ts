@@ -1,5 +1,6 @@
 // Vectors and small symmetric matrices, as plain arrays. A matrix is stored row by row.
 import { CholeskyOperation } from "../kernels/factor/cholesky.ts";
+import { qrOperation } from "../kernels/factor/qr.ts";
 import { TriangularSolveOperation } from "../kernels/factor/triangular.ts";
 import { dense, sizeOf, type View, viewOf } from "../kernels/layout.ts";
 import type { Operation } from "../kernels/operation.ts";
@@ -144,6 +145,12 @@ export function product(a: View, b: View): Float64Array {
 export function gramOf(x: View, weights?: Float64Array): Float64Array {
   const operation = new GramOperation("float64", [], x.shape[0], x.shape[1]);
   return weights ? resultOf(operation, x, viewOf(weights, dense([weights.length]))) : resultOf(operation, x);
+}
+
+/** The R of X = Q·R, by Householder reflections and without forming Q. */
+export function qrFactor(x: View): View {
+  const operation = qrOperation("float64", [], x.shape[0], x.shape[1], false);
+  return viewOf(resultOf(operation, x), dense(operation.shapes[0]));
 }
 
 /** The lower triangular L with L·Lᵀ = `matrix` + `shift`·I. Its diagonal ends in NaN if there is none. */

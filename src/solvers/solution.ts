@@ -71,3 +71,8 @@ export function scalarOf(value: unknown, demand: string): number {
     value instanceof Tensor ? `shape ${showShape(value.shape)}. Reduce it with sum() or mean()` : show(value);
   throw new TypeError(`${demand}, but gave ${found}.`);
 }
+
+export const DROWNED = failure(
+  "Some rows outweigh others so far, by their weights or their counts, that rounding hides what the light ones alone " +
+    "settle. Even out the weights, or fit the groups apart.",
+);

@@ -6,6 +6,10 @@ import type { DType } from "../../src/kernels/dtype.ts";
 import { choleskyPullbackOperation } from "../../src/kernels/factor/cholesky-pullback.ts";
 import { eighOperation } from "../../src/kernels/factor/eigh.ts";
 import { luOperation } from "../../src/kernels/factor/lu.ts";
+import { qrOperation } from "../../src/kernels/factor/qr.ts";
+import { svdOperation } from "../../src/kernels/factor/svd.ts";
+import type { View } from "../../src/kernels/layout.ts";
+import { DTYPES, expectClose } from "../support.ts";
 import {
   cholesky,
   gram,
@@ -16,11 +20,7 @@ import {
   solveTriangular,
   transposed,
   triangularFactor,
-} from "../../src/kernels/factor/matrices.ts";
-import { qrOperation } from "../../src/kernels/factor/qr.ts";
-import { svdOperation } from "../../src/kernels/factor/svd.ts";
-import type { View } from "../../src/kernels/layout.ts";
-import { DTYPES, expectClose } from "../support.ts";
+} from "./matrices.ts";
 
 const at = ({ data, stride, offset }: View, i: number, j: number): number =>
   data[offset + i * stride[0] + j * stride[1]];

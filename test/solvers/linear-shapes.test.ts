@@ -133,10 +133,35 @@ describe("claims no minimum that it has not found", () => {
     [1e12, true, 1, 1e-3],
     [1e18, false, 0, Infinity],
   ])("where one group outweighs another %d times", (ratio, converged, warnings, tolerance) => {
-    const weighted = fitLinear(groups, [1, 2, 6, 10, 20, 60], { weights: groups.map((group) => ratio ** group) });
+    const weights = groups.map((group) => ratio ** group);
+    const weighted = fitLinear(groups, [1, 2, 6, 10, 20, 60], { weights, bounds: { lower: 0 } });
     const counts = fitLinear(groups, [1, 2, 6, ratio, 2 * ratio, 6 * ratio], { loss: "PoissonLoss()" });
     for (const fit of [weighted, counts]) expect([fit.converged, fit.warnings.length]).toEqual([converged, warnings]);
     expectClose([weighted.intercept, counts.intercept], [3, Math.log(3)], tolerance);
+  });
+
+  test.each([1e4, 1e9, 1e18, 1e27, 1e-9, 1e-18])("and keeps every digit under weights %d times apart", (ratio) => {
+    // Each group's residuals sum to 0 and are orthogonal to the second feature.
+    const group = [0, 0, 0, 1, 1, 1, 1, 1];
+    const [dose, residuals] = [
+      [0.1, 0.2, 0.3, 0.7, 0.8, 0.9, 0.4, 1.3],
+      [1, -2, 1, 3, -6, 3, 0, 0],
+    ];
+    const y = group.map((g, i) => 3 + 27 * g + 2 * dose[i] + residuals[i]);
+    const fit = fitLinear(
+      group.map((g, i) => [g, dose[i]]),
+      y,
+      { weights: group.map((g) => ratio ** g) },
+    );
+    expect([fit.converged, fit.warnings]).toEqual([true, []]);
+    expectClose([fit.intercept.item(), ...fit.coef.toTypedArray()], [3, 27, 2], 1e-13);
+  });
+
+  test.each([1e-7, 1e-12, 1e18])("and keeps the digits of counts under weights %d times apart", (ratio) => {
+    const weights = groups.map((group) => ratio ** group);
+    const fit = fitLinear(groups, [1, 2, 3.3, 7, 8, 9.9], { loss: "PoissonLoss()", weights });
+    expect(fit.converged).toBe(true);
+    expectClose(fit.coef, Math.log(8.3 / 2.1), 1e-13);
   });
 
   test("where bounds meet features that are collinear to within 1e-10", () => {

@@ -1,6 +1,6 @@
 // However gaussNewton runs a model (as one kernel, compiled, or eagerly), it must mean what it means under `grad`.
 import { gaussNewton, grad, jvp, linspace, noGrad, ones, scan, tensor, where } from "ndgrad";
-import { expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { expectClose } from "../support.ts";
 
 const t = linspace(0, 4, 24);
@@ -69,14 +69,63 @@ test.each(WAYS)("an infinite value on the way to a finite one does no harm: %s",
   expectClose(Object.values(params), [5, 95, 2, 1.4], 1e-10);
 });
 
-test.each(WAYS.slice(0, 2))("a model that can be traced is called at most three times: %s", (_, wrap) => {
+test.each(WAYS.slice(0, 2))("a model that can be traced is called at most four times: %s", (_, wrap) => {
   let calls = 0;
   const counting = (p) => {
     calls++;
     return decay(p);
   };
   expect(gaussNewton(wrap(counting), start, y).iterations).toBeGreaterThan(3);
-  expect(calls).toBeLessThanOrEqual(3);
+  expect(calls).toBeLessThanOrEqual(4);
+});
+
+describe.each(WAYS)("a model that is more than its trace: %s", (_, wrap) => {
+  const expectBest = ({ params, converged }) => {
+    expect(converged).toBe(true);
+    expectClose(Object.values(grad((p) => decay(p).sub(y).square().sum())(params)), [0, 0], 0, 1e-8);
+  };
+
+  test("follows state that onIteration changes", () => {
+    let factor = 2;
+    const onIteration = () => {
+      factor = 1;
+    };
+    expectBest(
+      gaussNewton(
+        wrap((p) => decay(p).mul(factor)),
+        start,
+        y,
+        { onIteration },
+      ),
+    );
+  });
+
+  test("may catch the error of a value that cannot be read", () => {
+    const factorOf = (a) => {
+      try {
+        return Math.sign(a.detach().item());
+      } catch {
+        return 2;
+      }
+    };
+    expectBest(
+      gaussNewton(
+        wrap((p) => decay(p).mul(factorOf(p.a))),
+        start,
+        y,
+      ),
+    );
+  });
+
+  test("may keep its last result", () => {
+    let last = t;
+    const keeping = (p) => {
+      last = decay(p);
+      return last;
+    };
+    const { params } = gaussNewton(wrap(keeping), start, y);
+    expectClose(last, decay(params), 1e-7);
+  });
 });
 
 test("each fit reads the numbers and data that its model has now", () => {
@@ -97,4 +146,13 @@ test.each(WAYS)("data may broadcast to a table of outputs, with weights of 0: %s
     { weights },
   );
   expectClose(Object.values(params), Object.values(gaussNewton(decay, start, y).params), 1e-9);
+});
+
+test.each(WAYS)("no minimum is claimed where uneven weights hide it: %s", (_, wrap) => {
+  const group = [0, 0, 0, 1, 1, 1];
+  const line = wrap(({ a, k }) => tensor(group).mul(k).add(a));
+  const fitAt = (ratio) => gaussNewton(line, start, [1, 2, 6, 10, 20, 60], { weights: group.map((g) => ratio ** g) });
+  expect(fitAt(1e18)).toMatchObject({ converged: false, message: expect.stringContaining("outweigh") });
+  expect(fitAt(1e9).converged).toBe(true);
+  expectClose(Object.values(fitAt(1e9).params), [3, 27], 1e-5);
 });

@@ -1,8 +1,7 @@
-// The solvers' products and factors, for float64 tensors that are off the tape.
-import { qrOperation } from "../../kernels/factor/qr.ts";
-import { execute, wrap } from "../../tensor/execute.ts";
+// The products and factors of algebra.ts, for float64 tensors that are off the tape.
+import { wrap } from "../../tensor/execute.ts";
 import type { Tensor } from "../../tensor/tensor.ts";
-import { choleskyFactor, gramOf, partsOf, triangularInverse } from "../algebra.ts";
+import { choleskyFactor, gramOf, partsOf, qrFactor, triangularInverse } from "../algebra.ts";
 
 /** A tensor over the array itself. */
 export const asVector = (values: Float64Array): Tensor => wrap(values, [values.length]);
@@ -29,7 +28,8 @@ export function inverseRoot(a: Tensor): Tensor {
 
 /** The R of x = QR. */
 export function triangularFactor(x: Tensor): Tensor {
-  return execute(qrOperation("float64", [], x.shape[0], x.shape[1], false), [x])[0];
+  const { data, shape } = qrFactor(x.view);
+  return wrap(data, shape);
 }
 
 /** A copy of each column of a matrix. */

@@ -8,8 +8,9 @@ import { read } from "../../tensor/execute.ts";
 import { addScaled, indicesFrom, joined, rescale } from "../algebra.ts";
 import { columnAt, place } from "../observations.ts";
 import { Terms } from "../terms.ts";
-import type { Span } from "./basis/basis.ts";
+import type { Basis, Span } from "./basis/basis.ts";
 import type { Table, Units } from "./basis/columns.ts";
+import { gradedBasis } from "./basis/graded.ts";
 import { featureBasis } from "./basis/plain.ts";
 import { findSpan } from "./basis/span.ts";
 import { Box } from "./box.ts";
@@ -28,6 +29,7 @@ export class Group {
   readonly span: Span;
   readonly #request: Request;
   readonly #columns: Int32Array;
+  readonly #basis: () => Basis;
   readonly #featureBasis: () => ReturnType<typeof featureBasis>;
 
   constructor(request: Request, columns: Int32Array) {
@@ -46,6 +48,11 @@ export class Group {
     this.span = findSpan(table);
     this.#request = request;
     this.#columns = columns;
+    this.#basis = lazy(() =>
+      request.loss
+        ? gradedBasis(this.span.basis, request.observations.sharesOf(columns[0], this.rows))
+        : this.span.basis,
+    );
     this.#featureBasis = lazy(() => featureBasis(table));
   }
 
@@ -86,7 +93,7 @@ export class Group {
   #settingOf(columns: readonly number[], l2: number): Setting {
     const { l1, bounds, offset } = this.#request;
     const offsets = offset && joined(columns.map((column) => offsetsOf(offset, column, this.rows)));
-    if (l1 === 0 && !bounds) return { basis: this.span.basis, l2, offsets };
+    if (l1 === 0 && !bounds) return { basis: this.#basis(), l2, offsets };
     const basis = this.#featureBasis();
     return { basis, l2, offsets, box: boxOf(this.#request, basis.units, columns) };
   }

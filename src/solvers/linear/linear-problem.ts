@@ -1,9 +1,10 @@
 // The problem of one target under an elementwise loss.
-import { addScaled, cholesky, gather, maxAbs, typicalSize } from "../algebra.ts";
+import { addScaled, gather, maxAbs, submatrix, typicalSize } from "../algebra.ts";
 import type { Probe } from "../line-search.ts";
 import { isBounded } from "../loss-shape.ts";
 import type { Terms } from "../terms.ts";
-import type { Model } from "./basis/basis.ts";
+import { isFaint, type Model } from "./basis/basis.ts";
+import { seemingIndependent } from "./basis/plain.ts";
 import { type LocalDerivatives, Problem, type SearchStart, type Setting } from "./problem.ts";
 
 /** Moves below this share of the largest are taken for 0, when asking whether a direction has an end. */
@@ -54,10 +55,14 @@ export class LinearProblem extends Problem<Terms> {
     const { terms, basis } = this;
     const isSpread = terms.loss.link === "log" && 2 * maxAbs(this.outputs) > -Math.log(share);
     const factors = isSpread ? terms.derivatives(this.outputs).curvatures : terms.weight;
-    if (typeof factors === "number" || !basis.solve) return false;
-    const floor = (share * factors.reduce((sum, factor) => sum + factor)) / factors.length;
-    if (!factors.some((factor) => factor < floor)) return false;
-    return !cholesky(addScaled(this.hessian(factors), -floor, basis.gram()));
+    if (typeof factors === "number") return false;
+    if (basis.solve) return isFaint(factors, share, () => [this.hessian(factors), basis.gram()]);
+    if (this.isPenalised || basis.rows.width > basis.rows.count) return false;
+    // Under bounds the columns are the features, which may depend on each other.
+    return isFaint(factors, share, () => {
+      const kept = seemingIndependent(basis.gram());
+      return [this.hessian(factors, kept), submatrix(basis.gram(), kept)];
+    });
   }
 
   isEndless(moves: Float64Array, step: number): boolean {

@@ -303,7 +303,8 @@ export abstract class Problem<Loss extends OutputLoss = OutputLoss> implements S
       return typeof factors === "number" ? rescale(picked.gram(), factors) : picked.gram(factors);
     }
     // Most rows often share one factor: all in least squares, the inliers for Huber, all but a few at a kink.
-    const common = typeof factors === "number" ? factors : majority(factors);
+    // Taking it out would round away the light rows of a graded basis.
+    const common = typeof factors === "number" ? factors : this.basis.pulls ? 0 : majority(factors);
     const whole =
       typeof factors === "number"
         ? new Float64Array(rows.width ** 2)

@@ -1,6 +1,7 @@
 // Takes problems to their minima: by the quick road where it is open, and by Newton's method for what is left.
-import { generic, maxAbs, rescale } from "../algebra.ts";
-import { CONVERGED, failure, OUT_OF_ITERATIONS, type Verdict } from "../solution.ts";
+import { generic, maxAbs } from "../algebra.ts";
+import { CONVERGED, DROWNED, OUT_OF_ITERATIONS, type Verdict } from "../solution.ts";
+import { LIGHT } from "./basis/graded.ts";
 import { LinearProblem } from "./linear-problem.ts";
 import { minimise } from "./minimise.ts";
 import { dampedNewton, STALLED } from "./newton.ts";
@@ -21,12 +22,13 @@ export interface Course {
 
 /**
  * A gradient says little of what is settled only by rows that count for less than the first share of the average, and
- * nothing below the second.
+ * nothing below the second. In a graded basis, only the damping of Newton's steps hides them, below the third.
  */
-const [FAINT, HIDDEN] = [1e-7, 1e-15];
+const [FAINT, HIDDEN, DAMPED] = [1e-7, 1e-15, 1e-30];
 /** Then plain Newton steps show how far off the outputs are. The first share of their size is worth a warning. */
 const [MAX_POLISHES, ROUGH, WRONG] = [20, 1e-7, 1e-3];
-const UNEVEN = "Some rows outweigh others so far, by their weights or their counts, that rounding";
+const FEW_DIGITS =
+  "Some rows outweigh others so far, by their weights or their counts, that rounding may leave some coefficients only a few right digits.";
 
 /** Moves each problem to its minimum, in at most `limit` iterations. */
 export function solve(problems: Batch, limit: number, report?: (index: number, history: number[]) => void): Course[] {
@@ -64,17 +66,21 @@ export function solve(problems: Batch, limit: number, report?: (index: number, h
 
 /** A gradient of 0 shows a minimum only in the directions that rounding lets it see. */
 function judged(problem: Batch[number], history: number[], verdict: Verdict): Course {
-  if (!(verdict.converged && problem instanceof LinearProblem && problem.hasBlindSpot(FAINT)))
+  const isGraded = problem.basis.pulls !== undefined;
+  if (
+    !(
+      verdict.converged &&
+      problem instanceof LinearProblem &&
+      (isGraded || problem.hasBlindSpot(problem.box ? LIGHT : FAINT))
+    )
+  )
     return { history, verdict };
-  const error = problem.hasBlindSpot(HIDDEN) ? Infinity : polish(problem);
-  if (!(error <= WRONG)) {
-    const advice = "Even out the weights, or fit the groups apart.";
-    return { history, verdict: failure(`${UNEVEN} hides what the light ones alone settle. ${advice}`) };
-  }
+  const error = problem.hasBlindSpot(isGraded ? DAMPED : HIDDEN) ? Infinity : polish(problem);
+  if (!(error <= WRONG)) return { history, verdict: DROWNED };
   return {
     history,
     verdict,
-    warning: error > ROUGH ? `${UNEVEN} may leave some coefficients only a few right digits.` : undefined,
+    warning: error > ROUGH ? FEW_DIGITS : undefined,
   };
 }
 
@@ -85,7 +91,9 @@ function judged(problem: Batch[number], history: number[], verdict: Verdict): Co
 function polish(problem: LinearProblem): number {
   const { strictlyConvex, twiceDifferentiable } = problem.terms.loss.traits;
   if (!strictlyConvex || !twiceDifferentiable || problem.hasBarrier)
-    return problem.hasBlindSpot(FAINT * WRONG) ? WRONG : 0;
+    return problem.hasBlindSpot(HIDDEN) ? Infinity : problem.hasBlindSpot(FAINT * WRONG) ? WRONG : 0;
+  // The outputs that quasi-Newton steps leave may lag behind their last step, which matters to the light rows.
+  problem.point = problem.point.slice();
   let [local, last] = [problem.local(0), Infinity];
   const stepFor = (gradient: Float64Array) => problem.newton({ ...local, gradient }, Number.EPSILON ** 2);
   const reachOf = (direction?: Direction): number => (direction ? maxAbs(direction.moves) / problem.size : Infinity);
@@ -96,5 +104,7 @@ function polish(problem: LinearProblem): number {
     problem.point = direction.end;
     local = problem.local(0);
   }
-  return Math.max(last, reachOf(stepFor(rescale(generic(problem.point.length), Number.EPSILON * local.pull))));
+  const pulls = problem.basis.pulls?.(local.slopes);
+  const noise = generic(problem.point.length).map((entry, j) => entry * Number.EPSILON * (pulls?.[j] ?? local.pull));
+  return Math.max(last, reachOf(stepFor(noise)));
 }

@@ -11,7 +11,7 @@ import { type NonlinearMethods, nonlinearMethods } from "../inference/nonlinear.
 import { lossOption } from "../loss-shape.ts";
 import { asData, Observations, place } from "../observations.ts";
 import { type Bounds, Parameters, type Params, type Start } from "../parameters.ts";
-import { OUT_OF_ITERATIONS, type Solution, type SolverOptions, solverOptions } from "../solution.ts";
+import { DROWNED, OUT_OF_ITERATIONS, type Solution, type SolverOptions, solverOptions } from "../solution.ts";
 import type { Terms } from "../terms.ts";
 import { traceCurve } from "./curve.ts";
 import { CurveObjective } from "./curve-objective.ts";
@@ -35,6 +35,8 @@ export interface GaussNewtonOptions<S = TensorLike> extends SolverOptions {
 export interface NonlinearFit<Structure = Tensor> extends Solution<Structure>, NonlinearMethods<Structure> {}
 
 const OP = "gaussNewton";
+/** The share by which two ways to compute one model may differ. */
+const ROUNDING = 1e-13;
 
 /**
  * Fits `predict(params)` to the targets by minimising the weighted mean loss, with exact Jacobians.
@@ -65,27 +67,44 @@ export function gaussNewton<S extends Start<S> = TensorLike>(
 
   const counted = observations.counted();
   const chosen = counted.length < wanted.size ? asVector(Float64Array.from(counted)) : undefined;
-  const objective = objectiveOf(onVector(predict), parameters, wanted.shape, chosen, observations.terms(loss, counted));
-  const fit = noGrad(() => new TrustRegion(objective, parameters));
-  if (Number.isNaN(fit.point.value))
-    refuseStart(objective, fit.point.x, (i) => place(counted[i], observations.columns));
+  const terms = observations.terms(loss, counted);
+  const { traced, eager } = objectivesOf(onVector(predict), parameters, wanted.shape, chosen, terms);
+  let objective = traced;
+  const begin = (): TrustRegion => {
+    const region = new TrustRegion(objective, parameters, parameters.start);
+    if (!Number.isNaN(region.point.value)) return region;
+    if (objective === eager) refuseStart(eager, region.point.x, (i) => place(counted[i], observations.columns));
+    objective = eager;
+    return begin();
+  };
+  let fit = noGrad(begin);
 
   const isSmoothed = objective.rowLoss.kinks.length > 0;
   const value = (): number => (isSmoothed ? noGrad(() => objective.value(fit.point.x, 0)) : fit.point.value);
-  const steps = descend(fit, objective);
+  // A trace fixes whatever `predict` reads besides its parameters, so its end counts only if a real call agrees.
+  function* search(): ReturnType<typeof descend> {
+    const verdict = yield* descend(fit, objective);
+    if (agreeAt(fit.point, objective, eager)) return verdict;
+    objective = eager;
+    fit = new TrustRegion(eager, parameters, fit.point.x);
+    if (Number.isNaN(fit.point.value)) fit = begin();
+    return yield* descend(fit, eager);
+  }
+  const steps = search();
   const step = () => noGrad(() => steps.next());
   let [state, iterations] = [step(), 0];
   for (; !state.done; state = step()) {
     onIteration({ iteration: ++iterations, loss: value() });
-    if (iterations === maxIterations && !state.value) break;
+    if (iterations >= maxIterations && !state.value) break;
   }
 
   const { x } = fit.point;
+  const verdict = state.done ? state.value : OUT_OF_ITERATIONS;
   const solution = {
     params: parameters.structure(x),
     loss: value(),
     iterations,
-    ...(state.done ? state.value : OUT_OF_ITERATIONS),
+    ...(verdict.converged && noGrad(() => objective.isDrowned(x)) ? DROWNED : verdict),
     warnings: [...parameters.boundWarnings(x), ...redundancyWarnings(fit.redundant, parameters)],
   };
   const methods = nonlinearMethods(solution, {
@@ -103,19 +122,26 @@ export function gaussNewton<S extends Start<S> = TensorLike>(
   return withMethods(solution, methods);
 }
 
-/** One kernel for a curve, and a compiled Jacobian for any other model. */
-function objectiveOf(
+/** Whether the objective found at a point is what the model itself gives now, to within the rounding of the outputs. */
+function agreeAt({ x, value }: TrustRegion["point"], traced: Objective, eager: Objective): boolean {
+  const gap = Math.abs(eager.value(x, 0) - value);
+  return gap <= ROUNDING * Math.abs(value) || gap <= ROUNDING * traced.expand(x, { width: 0, irlsShare: 0 }).moment;
+}
+
+/** `traced` is one kernel for a curve, and a compiled Jacobian for any other model. `eager` calls the model each time. */
+function objectivesOf(
   model: Model,
   { start }: Parameters,
   shape: Shape,
   chosen: Tensor | undefined,
   terms: Terms,
-): Objective {
+): { traced: Objective; eager: Objective } {
   const { loss, targets, weight } = terms;
   const data = { targets: asVector(targets), weights: typeof weight === "number" ? weight : asVector(weight) };
   const [curve, rowLoss] = [traceCurve(model, start.length, shape), RowLoss.of(loss)];
-  const fused = curve && CurveObjective.of(curve, new Predictions(model, shape, chosen, false), rowLoss, data);
-  return fused ?? new Objective(new Predictions(model, shape, chosen, true), rowLoss, data);
+  const eager = new Objective(new Predictions(model, shape, chosen, false), rowLoss, data);
+  const fused = curve && CurveObjective.of(curve, eager.predictions, rowLoss, data);
+  return { traced: fused ?? new Objective(new Predictions(model, shape, chosen, true), rowLoss, data), eager };
 }
 
 function refuseStart(

@@ -3,8 +3,9 @@ import type { Expr } from "../../kernels/scalar/expr.ts";
 import { Formula } from "../../kernels/scalar/formula.ts";
 import { map } from "../../tensor/ops/map.ts";
 import type { Operand, Tensor } from "../../tensor/tensor.ts";
-import { addScaled } from "../algebra.ts";
+import { addScaled, cholesky, diagonalOf, submatrix } from "../algebra.ts";
 import { asVector, gram, numbers } from "../inference/factor.ts";
+import { seemingIndependent } from "../linear/basis/plain.ts";
 import type { Linearised, Predictions } from "./predictions.ts";
 import type { RowInputs, RowLoss, Shaping } from "./row-loss.ts";
 
@@ -56,6 +57,9 @@ function formulasOf(rowLoss: RowLoss) {
   };
 }
 
+/** Weights within this factor hide nothing. Beyond it, correlations with an eigenvalue below the second have lost it. */
+const [EVEN_ENOUGH, LOST] = [1e7, 1e-13];
+
 const SIZES = new Formula(4, sizeTerms);
 const known = new WeakMap<RowLoss, ReturnType<typeof formulasOf>>();
 
@@ -105,6 +109,17 @@ export class Objective {
     if (this.#latest?.x !== x) this.#latest = { ...this.predictions.linearise(x), x };
     const [slopes, curvatures] = this.#apply("derivatives", this.#latest.outputs, shaping);
     return { ...this.#latest, slopes, curvatures };
+  }
+
+  /** Whether the weights are so uneven that rounding hides a direction which the rows without them would show. */
+  isDrowned(x: Float64Array): boolean {
+    const { weights } = this.data;
+    if (typeof weights === "number" || weights.max().item() < EVEN_ENOUGH * weights.min().item()) return false;
+    const slopes = this.predictions.linearise(x).jacobian.transpose();
+    const kept = seemingIndependent(numbers(gram(slopes)));
+    const weighted = submatrix(numbers(gram(slopes, weights)), kept);
+    const factors = diagonalOf(weighted).map((square) => square ** -0.5);
+    return !cholesky(submatrix(weighted, [...kept.keys()], factors), -LOST);
   }
 
   /** The operands that stand for `RowInputs`. */

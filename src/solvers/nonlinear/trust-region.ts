@@ -41,12 +41,12 @@ export class TrustRegion {
   /** What the last full step promised, once that is less than rounding. */
   #lastGain = Infinity;
 
-  constructor(objective: Objective, parameters: Parameters) {
+  constructor(objective: Objective, parameters: Parameters, from: Float64Array) {
     this.#objective = objective;
     this.#parameters = parameters;
     this.#units = new Float64Array(parameters.start.length);
     this.#shaping = { width: 0, irlsShare: objective.rowLoss.isReweighted ? 1 : 0 };
-    this.point = this.#evaluate(parameters.start);
+    this.point = this.#evaluate(from);
   }
 
   /** Goes on with the kinks smoothed to another width, from `guess` if that is better. */

@@ -35,6 +35,8 @@ export interface Basis {
   metric(): Float64Array;
   /** The model at a point: of those with its outputs, the one with the shortest coefficients. */
   modelAt(point: Float64Array): Model;
+  /** Only if uneven weights grade the columns: for each, how long its gradient would be if no slopes cancelled. */
+  readonly pulls?: (slopes: Float64Array) => Float64Array;
 }
 
 /** A feature that adds nothing to those before it. */
@@ -99,11 +101,27 @@ export function spanOf({ first }: Table, units: Units, independent: Independent)
     if (isAligned && idle.length === 0) {
       return inUserUnits(expand(new Float64Array(width).fill(1, first)), units).map((coef) => coef * coef);
     }
-    const coefs = joined(Array.from({ length: width }, (_, k) => modelAt(unitVector(width, k)).coef));
-    return gramOf(transposed(asMatrix(coefs, width, units.scales.length - first)));
+    return metricOf(modelAt, width);
   });
   const basis = { rows, hasIntercept: first > 0, gram: () => gram, solve, metric, modelAt };
   return { basis, aliases: aliasesOf(dependencies, first) };
+}
+
+/** The whole `metric` of a basis with so many columns. */
+export function metricOf(modelAt: Basis["modelAt"], width: number): Float64Array {
+  const coefs = joined(Array.from({ length: width }, (_, k) => modelAt(unitVector(width, k)).coef));
+  return gramOf(transposed(asMatrix(coefs, width, coefs.length / width || 0)));
+}
+
+/**
+ * Whether only rows whose factor is below a share of the average see some combination of independent columns. `grams`
+ * gives their Gram matrix with the factors, as a new array, and without.
+ */
+export function isFaint(factors: Float64Array, share: number, grams: () => Float64Array[]): boolean {
+  const floor = (share * factors.reduce((sum, factor) => sum + factor)) / factors.length;
+  if (!factors.some((factor) => factor < floor)) return false;
+  const [weighted, plain] = grams();
+  return !cholesky(addScaled(weighted, -floor, plain));
 }
 
 function withoutPartsBelow(share: number, recipe: Float64Array): Float64Array {

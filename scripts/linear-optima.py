@@ -118,10 +118,10 @@ for l2 in (0, 0.1):
             cases.append([name, key, l2, smooth(loss, targets[key], l2, STARTS.get(key, [0.1, 1, -0.5, 0.2]))])
 
 fixture = {
-    "about": "Least objectives found by SciPy, from test/solvers/optima.py. A case is [loss, targets, l2, objective].",
+    "about": "Least objectives found by SciPy, from scripts/linear-optima.py. A case is [loss, targets, l2, objective].",
     "x": (z * scales + offsets).round(8).tolist(),
     "weights": weights.tolist(),
     "targets": {key: t.tolist() for key, t in targets.items()},
     "cases": cases,
 }
-(Path(__file__).parents[1] / "fixtures/linear-optima.json").write_text(json.dumps(fixture, separators=(",", ":")) + "\n")
+(Path(__file__).parents[1] / "test/fixtures/linear-optima.json").write_text(json.dumps(fixture, separators=(",", ":")) + "\n")

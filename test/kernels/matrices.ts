@@ -1,13 +1,12 @@
-// The products and factorisations for code that holds plain arrays and no tensors. A matrix is any view with two axes,
-// and a result is new and row-major. Small ones stay in JavaScript; large ones go to SIMD and threads.
-import { allocate, dtypeOf, type FloatArray } from "../dtype.ts";
-import { dense, pickAxes, type View, viewOf } from "../layout.ts";
-import type { Operation } from "../operation.ts";
-import { GramOperation } from "../product/gram.ts";
-import { ProductOperation } from "../product/product.ts";
-import { CholeskyOperation } from "./cholesky.ts";
-import { qrOperation } from "./qr.ts";
-import { type Triangle, TriangularSolveOperation } from "./triangular.ts";
+// Runs the product and factorisation kernels on views of either dtype. A result is new and row-major.
+import { allocate, dtypeOf, type FloatArray } from "../../src/kernels/dtype.ts";
+import { CholeskyOperation } from "../../src/kernels/factor/cholesky.ts";
+import { qrOperation } from "../../src/kernels/factor/qr.ts";
+import { type Triangle, TriangularSolveOperation } from "../../src/kernels/factor/triangular.ts";
+import { dense, pickAxes, type View, viewOf } from "../../src/kernels/layout.ts";
+import type { Operation } from "../../src/kernels/operation.ts";
+import { GramOperation } from "../../src/kernels/product/gram.ts";
+import { ProductOperation } from "../../src/kernels/product/product.ts";
 
 /** An array as a row-major matrix, or by default as a column. */
 export function matrix(data: FloatArray, rows = data.length, columns = 1): View {
