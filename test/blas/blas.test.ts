@@ -3,6 +3,7 @@ import { useBlas } from "ndgrad/blas";
 import { expect, test, vi } from "vitest";
 import { getBlas, setBlas } from "../../src/kernels/product/blas.ts";
 import { DTYPES, expectClose } from "../support.ts";
+import { ALL } from "../sweeps.ts";
 
 test("a library that is missing or no BLAS is refused, with what to install", async () => {
   await expect(useBlas("no-such-library.so")).rejects.toThrow(/no usable BLAS \(no-such-library.so: .*Install one/s);
@@ -31,7 +32,7 @@ test("large products go to BLAS, also in a function compiled earlier, and equal 
   const compiled = compile(eager);
   const expected = compiled();
 
-  await useBlas().catch((error) => (process.env.NDGRAD_TEST_ALL ? Promise.reject(error) : skip("no system BLAS")));
+  await useBlas().catch((error) => (ALL ? Promise.reject(error) : skip("no system BLAS")));
   const { gemm, kernels } = getBlas();
   const called = vi.fn();
   const counted =

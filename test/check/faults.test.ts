@@ -2,6 +2,7 @@
 import { checkLoss, defineLoss, parseLoss, Random } from "ndgrad";
 import { describe, expect, test } from "vitest";
 import { fixture } from "../support.ts";
+import { sampled } from "../sweeps.ts";
 import { TYPICAL } from "./built-in.ts";
 
 /** A built-in as a user would write it, times k. */
@@ -20,7 +21,9 @@ function failuresWith(parts, name, change) {
   return checkLoss(faulty, parts.kind === "general" ? { targets: [1] } : {}).failures;
 }
 
-describe.each(TYPICAL.map((loss, seed) => [String(loss), seed]))("%s", (text, seed) => {
+const SEEDED = TYPICAL.map((loss, seed) => [String(loss), seed]);
+
+describe.each(sampled(SEEDED, 4))("%s", (text, seed) => {
   const loss = parseLoss(text);
   const random = new Random(seed);
   const k = [1, 1e-9, 1e9][seed % 3];

@@ -16,6 +16,7 @@ import {
 } from "ndgrad";
 import { expect, test } from "vitest";
 import { expectClose } from "../support.ts";
+import { ALL } from "../sweeps.ts";
 
 // Smooth steps that keep values of order 1. Each takes two earlier [n, n] values and gives another.
 const STEPS = {
@@ -121,7 +122,7 @@ test.each([
     expectClose(compiled(x, v), all(x, v), tolerance, tolerance);
     expectClose(compiled(v, x), all(v, x), tolerance, tolerance);
   });
-  fc.assert(property, { seed: 3, numRuns: process.env.NDGRAD_TEST_ALL ? 60 : 25 });
+  fc.assert(property, { seed: 3, numRuns: ALL ? 60 : 8 });
 });
 
 test("first and second derivatives equal finite differences", () => {
@@ -147,5 +148,5 @@ test("first and second derivatives equal finite differences", () => {
       1e-6,
     );
   });
-  fc.assert(property, { seed: 4, numRuns: 80 });
+  fc.assert(property, { seed: 4, numRuns: ALL ? 80 : 20 });
 });

@@ -4,6 +4,7 @@ import { gzipSync } from "node:zlib";
 import { strFromU8, strToU8, unzipSync, zipSync } from "fflate";
 import { describe, expect, test } from "vitest";
 import { loadTable, openTable, readTable, TABLE_LIMITS, TableError } from "../../src/data/index.ts";
+import { ALL } from "../sweeps.ts";
 
 const fixture = (name) => readFileSync(new URL(`../fixtures/tables/${name}`, import.meta.url));
 const csv = readFileSync(new URL("../../examples/data/penguins.csv", import.meta.url));
@@ -106,16 +107,12 @@ test.each([
   expect(error.message).toContain(text);
 });
 
-test.runIf(process.env.NDGRAD_TEST_ALL)(
-  "gzip past the limit is refused without being stored",
-  { timeout: 60_000 },
-  async () => {
-    const bytes = Buffer.concat(Array(4096).fill(gzipSync(Buffer.alloc(2 ** 20))));
-    const before = process.resourceUsage().maxRSS;
-    await expect(loadTable(bytes)).rejects.toThrow("more than the limit");
-    expect((process.resourceUsage().maxRSS - before) * 1024).toBeLessThan(TABLE_LIMITS.gzipBytes / 3);
-  },
-);
+test.runIf(ALL)("gzip past the limit is refused without being stored", { timeout: 60_000 }, async () => {
+  const bytes = Buffer.concat(Array(4096).fill(gzipSync(Buffer.alloc(2 ** 20))));
+  const before = process.resourceUsage().maxRSS;
+  await expect(loadTable(bytes)).rejects.toThrow("more than the limit");
+  expect((process.resourceUsage().maxRSS - before) * 1024).toBeLessThan(TABLE_LIMITS.gzipBytes / 3);
+});
 
 describe("spaces that do not set columns apart", () => {
   test.each([

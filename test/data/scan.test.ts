@@ -4,8 +4,9 @@ import { expect, test, vi } from "vitest";
 import { ColumnReader } from "../../src/data/column.ts";
 import { readTable, TableError } from "../../src/data/index.ts";
 import { LineScanner, TEXT } from "../../src/data/scan/line.ts";
+import { ALL } from "../sweeps.ts";
 
-const numRuns = process.env.NDGRAD_TEST_ALL ? 20 : 1;
+const NUMBERS = ALL ? 60_000 : 1000;
 
 function scan(cell) {
   const scanner = new LineScanner(Buffer.from(`${cell}\n`), "utf-8", ",", 1);
@@ -19,7 +20,7 @@ test("a double comes back from its 17 digits, and needs no slow path", () => {
     const value = -mantissa * 1.1 ** (10 * exponent);
     return [value.toPrecision(17), value.toExponential(18)].every((text) => scan(text) === value);
   });
-  fc.assert(property, { seed: 1, numRuns: 3000 * numRuns });
+  fc.assert(property, { seed: 1, numRuns: NUMBERS });
 });
 
 test("digits next to a tie between two doubles are rounded correctly, or declined", () => {
@@ -36,7 +37,7 @@ test("digits next to a tie between two doubles are rounded correctly, or decline
       return (scan(text) ?? Number(text)) === Number(text);
     },
   );
-  fc.assert(property, { seed: 1, numRuns: 3000 * numRuns });
+  fc.assert(property, { seed: 1, numRuns: NUMBERS });
   expect(scan("9007199254740993")).toBeUndefined();
 });
 
@@ -128,7 +129,7 @@ test("any file gives the same table or the same error on both paths", () => {
     expect(outcome(Buffer.from(text), options)).toEqual(general);
     if (typeof general !== "string") tables++;
   });
-  fc.assert(property, { seed: 1, numRuns: 300 * numRuns });
+  fc.assert(property, { seed: 1, numRuns: ALL ? 6000 : 300 });
   expect(tables).toBeGreaterThan(100);
 });
 

@@ -7,6 +7,7 @@ import { build } from "rolldown";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { Limits } from "../../src/kernels/wasm/limits.ts";
 import { coreCount } from "../../src/kernels/wasm/spawn.ts";
+import { ALL } from "../sweeps.ts";
 
 const folder = mkdtempSync(join(tmpdir(), "ndgrad-limits-"));
 afterAll(() => rmSync(folder, { recursive: true }));
@@ -98,9 +99,7 @@ describe.runIf(process.platform === "linux" && process.getBuiltinModule)("a larg
     return threads;
   };
 
-  const sweep = process.env.NDGRAD_TEST_ALL
-    ? Array.from({ length: 40 }, (_, i) => [10900 + 45 * i, 2 + (i % 4) * 5])
-    : [];
+  const sweep = ALL ? Array.from({ length: 40 }, (_, i) => [10900 + 45 * i, 2 + (i % 4) * 5]) : [];
   test.each([[4000, 8], [11000, 2], [11800, 2], [12500, 64], [14000, 8], ...sweep])(
     "%d MB of address space, %d threads",
     (megabytes, wanted) => expect(threadsUnder(`-v ${1024 * megabytes}`, wanted)).toBeLessThanOrEqual(wanted),

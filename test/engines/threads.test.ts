@@ -2,6 +2,7 @@ import { execFileSync } from "node:child_process";
 import { fileURLToPath } from "node:url";
 import { setThreads } from "ndgrad";
 import { beforeAll, describe, expect, test } from "vitest";
+import { ALL } from "../sweeps.ts";
 
 /** Runs Node on TypeScript. It returns only if the process ends by itself, workers and all. */
 const node = (...args) =>
@@ -26,7 +27,7 @@ describe.runIf(process.getBuiltinModule)("the bits of a result are those of one 
     ["no shared memory", false],
   ])("%s", (condition, shared) => expect(train(condition)).toEqual({ hashes: alone.hashes, shared }));
 
-  test.runIf(process.env.NDGRAD_TEST_ALL)("with BLAS, which workers call too", () => {
+  test.runIf(ALL)("with BLAS, which workers call too", () => {
     const { hashes } = train("1 thread", "BLAS");
     for (const condition of ["2 threads", "5 threads", "a worker dies"])
       expect(train(condition, "BLAS")).toEqual({ hashes, shared: true });

@@ -4,6 +4,7 @@ import ops from "ndarray-ops";
 import { fromNdarray, full, manualSeed, randn } from "ndgrad";
 import { describe, expect, test } from "vitest";
 import { DTYPES, expectClose, MODES } from "../support.ts";
+import { ALL } from "../sweeps.ts";
 
 /** Random values in a shape, stored in a shuffled order of axes with gaps and reversals. */
 function strided(shape, steps, rotation, dtype) {
@@ -77,7 +78,7 @@ describe.each(MODES)("%s", (_, run) => {
         four(fc.boolean()),
         check,
       );
-      fc.assert(property, { seed: 2, numRuns: 80 });
+      fc.assert(property, { seed: 2, numRuns: ALL ? 80 : 20 });
     });
 
     test.each([17, 31, 32, 47, 2051])("a long formula, taken in groups of vectors, on rows of %d", (length) => {

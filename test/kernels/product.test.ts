@@ -2,6 +2,7 @@ import fc from "fast-check";
 import { compile, manualSeed, randn, zeros } from "ndgrad";
 import { describe, expect, test } from "vitest";
 import { DTYPES, expectClose, MODES } from "../support.ts";
+import { ALL } from "../sweeps.ts";
 
 function naiveProduct(a, b) {
   return a.map((row) => b[0].map((_, j) => row.reduce((sum, x, k) => sum + x * b[k][j], 0)));
@@ -45,7 +46,7 @@ describe.each(MODES)("%s", (_, run) => {
     test("any small shape and layout equals the definition", () => {
       manualSeed(1);
       const [length, layout] = [fc.integer({ min: 1, max: 40 }), fc.constantFrom(...Object.keys(LAYOUTS))];
-      fc.assert(fc.property(length, length, length, layout, layout, check), { seed: 1, numRuns: 60 });
+      fc.assert(fc.property(length, length, length, layout, layout, check), { seed: 1, numRuns: ALL ? 60 : 20 });
     });
 
     test.each([

@@ -5,6 +5,7 @@ import { describe, expect, test } from "vitest";
 import { FORMULA_LIMITS, parseExpression, parseFormula, textOf } from "../../src/model/formula/syntax.ts";
 import { expandTerms } from "../../src/model/formula/terms.ts";
 import { expectClose, fixture } from "../support.ts";
+import { ALL } from "../sweeps.ts";
 import { COMPLETE, PENGUIN_ROWS } from "./support.ts";
 
 const reference = fixture("formula-fits");
@@ -187,7 +188,7 @@ describe("whatever the text", () => {
       }
       expect(shapeOf(parseExpression(textOf(tree)))).toBe(shapeOf(tree));
     };
-    fc.assert(fc.property(text, check), { seed: 15, numRuns: 3000 });
+    fc.assert(fc.property(text, check), { seed: 15, numRuns: ALL ? 3000 : 600 });
   });
 
   test.each([
@@ -200,7 +201,7 @@ describe("whatever the text", () => {
         expect(model instanceof OptionError || model instanceof TableError, model.stack).toBe(true);
       else expect(loadModel(model.save()).predict(SMALL)).toEqual(model.predict(SMALL));
     };
-    await fc.assert(fc.asyncProperty(text, check), { seed: 15, numRuns: process.env.NDGRAD_TEST_ALL ? 3000 : 300 });
+    await fc.assert(fc.asyncProperty(text, check), { seed: 15, numRuns: ALL ? 3000 : 100 });
   });
 });
 

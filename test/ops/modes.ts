@@ -1,6 +1,7 @@
 // The ways in which every sample of the op table is run.
 import { compile, stack, vmap } from "ndgrad";
 import { DTYPES } from "../support.ts";
+import { ALL } from "../sweeps.ts";
 
 /** Each wraps a function from tensors to an array of tensors, and must leave its results as they are. */
 const MODES = {
@@ -41,7 +42,7 @@ const LAYOUTS = {
 export const VARIANTS = Object.entries(MODES).flatMap(([mode, run], m) =>
   DTYPES.flatMap((dtype, d) =>
     Object.entries(LAYOUTS)
-      .filter((_, l, all) => process.env.NDGRAD_TEST_ALL || l === (m + d) % all.length)
+      .filter((_, l, all) => ALL || l === (m + d) % all.length)
       .map(([layout, arrange]) => ({ label: `${mode}, ${dtype}, ${layout}`, run, dtype, arrange })),
   ),
 );

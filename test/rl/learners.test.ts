@@ -11,6 +11,7 @@ import {
 } from "ndgrad/rl";
 import { afterEach, describe, expect, test, vi } from "vitest";
 import { Trace } from "../../src/compile/trace.ts";
+import { ALL } from "../sweeps.ts";
 
 afterEach(() => vi.restoreAllMocks());
 
@@ -124,7 +125,7 @@ describe.each([
   });
 });
 
-test("reinforce finds MountainCar's goal, which random actions never reach", async () => {
+test.runIf(ALL)("reinforce finds MountainCar's goal, which random actions never reach", async () => {
   const env = new MountainCar({ seed: 1 });
   const { policy, returns } = await reinforce(env, { seed: 1, steps: 40_000 });
   expect(returns[0]).toBe(-200);

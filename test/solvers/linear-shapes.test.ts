@@ -11,6 +11,7 @@ import {
 } from "ndgrad";
 import { describe, expect, test } from "vitest";
 import { expectClose } from "../support.ts";
+import { ALL } from "../sweeps.ts";
 
 /** Correlated normal features, and a target for each kind of loss. */
 function sample(seed: number, rows: number, features: number) {
@@ -52,7 +53,7 @@ describe("units and origins change no fitted value", () => {
     ["PoissonLoss()", "counts", false],
   ] as const;
   test.each(losses)("under %s", (loss, targets, scalesWithY) => {
-    for (let seed = 0; seed < (process.env.NDGRAD_TEST_ALL ? 40 : 6); seed++) {
+    for (let seed = 0; seed < (ALL ? 40 : 6); seed++) {
       const { random, x, [targets]: y } = sample(seed, seed % 3 === 2 ? 3001 : 61, 1 + (seed % 4));
       const anySize = (): number => 10 ** (120 * random.uniform() - 60);
       const units = x[0].map(() => [anySize(), 1e4 * random.normal()]);

@@ -2,6 +2,7 @@ import { defineLoss, formulaLoss, L2DistLoss, PoissonLoss, Random, tensor } from
 import { evaluateTree, searchExpressions } from "ndgrad/symbolic";
 import { describe, expect, test, vi } from "vitest";
 import { expectClose } from "../support.ts";
+import { ALL } from "../sweeps.ts";
 
 function normalRows(n, features) {
   const random = new Random(n);
@@ -18,7 +19,7 @@ const byResidual = (reduce) => (tree, data) => {
 };
 
 describe("recovery", () => {
-  test("a rational function, by an objective that divides the root's operands", async () => {
+  test.runIf(ALL)("a rational function, by an objective that divides the root's operands", async () => {
     const rows = normalRows(1000, 3);
     const ratio = (tree, at) => evaluateTree(tree.left, at).values.div(evaluateTree(tree.right, at).values);
     const { best, stoppedBy } = await searchExpressions(
@@ -244,7 +245,7 @@ describe("bad input", () => {
   });
 });
 
-test("the example finds both of its formulas", async () => {
+test.runIf(ALL)("the example finds both of its formulas", async () => {
   const log = vi.spyOn(console, "log").mockImplementation(() => {});
   await import("../../examples/symbolic.ts");
   const printed = log.mock.calls.map((words) => words.join(" ")).join("\n");
