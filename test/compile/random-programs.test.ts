@@ -2,9 +2,10 @@
 // NDGRAD_PROGRAMS=first,count runs other seeds, or more.
 import { compile } from "ndgrad";
 import { expect, test } from "vitest";
+import { ALL } from "../sweeps.ts";
 import { change, functionOf, makeProgram, makeWorld, stateOf } from "./programs.ts";
 
-const [FIRST, COUNT] = (process.env.NDGRAD_PROGRAMS ?? "0,250").split(",").map(Number);
+const [FIRST, COUNT] = (process.env.NDGRAD_PROGRAMS ?? (ALL ? "0,250" : "0,100")).split(",").map(Number);
 
 /** The state after each call, up to an error. An eager call that fails has done half its work, so that ends the run. */
 function history(seed, wrap) {

@@ -17,6 +17,7 @@ import {
 import { cholesky, eigh, inv, lstsq, qr, slogdet, solve, solveTriangular, svd } from "ndgrad/linalg";
 import { beforeEach, describe, expect, test } from "vitest";
 import { DTYPES, expectClose, MODES } from "../support.ts";
+import { ALL } from "../sweeps.ts";
 
 beforeEach(() => manualSeed(1));
 
@@ -215,7 +216,7 @@ test("bad scaling alone is not singular", () => {
   expectClose(lstsq(a.mul(scales), b).mul(scales), solve(a, b), 1e-10);
 });
 
-test("third derivatives, by both modes, agree with differences", () => {
+test.runIf(ALL)("third derivatives, by both modes, agree with differences", () => {
   const [a, w] = [positiveDefinite(randn([4, 4])), randn([4, 4])];
   const factors = [cholesky, inv, (x) => eigh(x).vectors, (x) => svd(x).u, (x) => qr(x).r, (x) => slogdet(x).logAbsDet];
   for (const factor of factors) {

@@ -46,3 +46,7 @@ export const VARIANTS = Object.entries(MODES).flatMap(([mode, run], m) =>
       .map(([layout, arrange]) => ({ label: `${mode}, ${dtype}, ${layout}`, run, dtype, arrange })),
   ),
 );
+
+/** The variants of a family's `index`th sample. The quick run has the eager ones, and a third of the others in turn. */
+export const variantsOf = (index) =>
+  VARIANTS.filter(({ run }, k) => ALL || run === MODES.eager || (k + index) % 3 === 0);

@@ -2,7 +2,7 @@
 import { grad, hvp, jvp, Tensor, tensor } from "ndgrad";
 import { describe, expect, test } from "vitest";
 import { expectClose } from "../support.ts";
-import { VARIANTS } from "./modes.ts";
+import { variantsOf } from "./modes.ts";
 import { FAMILIES, filled, functionOf } from "./table.ts";
 
 /** Relative to the largest expected element of a tensor, or to 1 if that is more; in a tail, to each element. */
@@ -70,7 +70,8 @@ function titleOf({ op, args, inputs }) {
 }
 
 describe.each(FAMILIES.map((family) => [family.name, family]))("%s", (_, { cases, cycle }) => {
-  test.each(cases.map((sample) => [titleOf(sample), sample]))("%s", (_, sample) => {
-    for (const variant of VARIANTS) if (!sample.tail || variant.dtype === "float64") check(sample, cycle, variant);
+  test.each(cases.map((sample, index) => [titleOf(sample), sample, index]))("%s", (_, sample, index) => {
+    for (const variant of variantsOf(index))
+      if (!sample.tail || variant.dtype === "float64") check(sample, cycle, variant);
   });
 });

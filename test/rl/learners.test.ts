@@ -143,7 +143,7 @@ test("the features of an ndarray are the elements that it views", async () => {
   expect(policy.stateDict()["standardizer.mean"].toArray()).toEqual([7, 8]);
 });
 
-test("the example balances the pole", async () => {
+test.runIf(ALL)("the example balances the pole", async () => {
   const log = vi.spyOn(console, "log").mockImplementation(() => {});
   await import("../../examples/cartpole.ts");
   const printed = log.mock.calls.join("\n");

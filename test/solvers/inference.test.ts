@@ -12,7 +12,7 @@ import {
 } from "ndgrad";
 import { describe, expect, test } from "vitest";
 import { expectClose, fixture } from "../support.ts";
-import { ALL } from "../sweeps.ts";
+import { ALL, sampled } from "../sweeps.ts";
 
 const reference = fixture("inference");
 const { x, weights, targets } = reference;
@@ -130,12 +130,14 @@ describe("softmax regression", () => {
 
 const UPPER_QUARTILE = 0.6744897501960817;
 
-test.each([
+const SHIFTS = [
   ["HuberLoss(1)", 0],
   ["CauchyLoss(1)", 0],
   ["QuantileLoss(0.5)", 0],
   ["QuantileLoss(0.75)", UPPER_QUARTILE],
-])(
+];
+
+test.each(sampled(SHIFTS, 3))(
   "intervals under %s cover the truth at their level when the noise is uneven",
   { timeout: 120_000 },
   (loss, shift) => {
