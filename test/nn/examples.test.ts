@@ -1,5 +1,5 @@
 import { afterEach, expect, test, vi } from "vitest";
-import { ALL } from "../sweeps.ts";
+import { ONCE } from "../sweeps.ts";
 
 afterEach(() => vi.restoreAllMocks());
 
@@ -12,7 +12,7 @@ async function run(name) {
 
 const figureOf = (line) => Number.parseFloat(line.split(": ")[1]);
 
-test.runIf(ALL)("the convolutional network reads 98 digits in 100", async () => {
+test.runIf(ONCE)("the convolutional network reads 98 digits in 100", async () => {
   expect(figureOf((await run("digits-cnn"))[0])).toBeGreaterThanOrEqual(98);
 });
 
@@ -22,7 +22,7 @@ test("the forecaster comes close to the noise", async () => {
   expect(learnt).toBeLessThan(0.2);
 });
 
-test.runIf(ALL)("the transformer writes whole sentences", async () => {
+test.runIf(ONCE)("the transformer writes whole sentences", async () => {
   const [, text] = await run("characters");
   const number = "(zero|one|two|three|four|five|six)";
   expect(text.match(new RegExp(`${number} and ${number} is ${number}\\.`, "g")).length).toBeGreaterThanOrEqual(7);

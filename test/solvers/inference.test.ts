@@ -12,7 +12,7 @@ import {
 } from "ndgrad";
 import { describe, expect, test } from "vitest";
 import { expectClose, fixture } from "../support.ts";
-import { ALL, sampled } from "../sweeps.ts";
+import { ONCE, sampled } from "../sweeps.ts";
 
 const reference = fixture("inference");
 const { x, weights, targets } = reference;
@@ -141,7 +141,7 @@ test.each(sampled(SHIFTS, 3))(
   "intervals under %s cover the truth at their level when the noise is uneven",
   { timeout: 120_000 },
   (loss, shift) => {
-    const [samples, rows] = [ALL ? 2000 : 300, 300];
+    const [samples, rows] = [ONCE ? 2000 : 300, 300];
     const truth = tensor([[1 + 0.3 * shift], [2 + shift], [-1]]);
     let covered = 0;
     withRandom(new Random(1), () => {

@@ -14,10 +14,10 @@ import {
 } from "ndgrad";
 import { expect, test } from "vitest";
 import { expectClose } from "../support.ts";
-import { ALL } from "../sweeps.ts";
+import { ONCE } from "../sweeps.ts";
 
 /** The last three have a minimum off the vertices, rounding inside f, and a parameter that a small step cannot move. */
-const SEEDS = [...Array(ALL ? 100 : 4).keys(), 17, 35, 52];
+const SEEDS = [...Array(ONCE ? 100 : 4).keys(), 17, 35, 52];
 const line =
   (x) =>
   ({ a, b }) =>
