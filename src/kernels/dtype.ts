@@ -44,7 +44,7 @@ export function duplicate(data: FloatArray): FloatArray {
 /** A zeroed array for a result of `op`, or an error that says how large it would have been. */
 export function allocate(op: string, dtype: DType, shape: readonly number[]): FloatArray {
   let size = 1;
-  for (const length of shape) size *= length;
+  for (let axis = 0; axis < shape.length; axis++) size *= shape[axis];
   let cause: unknown;
   try {
     expectArraysOf(size * BYTES[dtype]);

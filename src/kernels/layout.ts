@@ -55,6 +55,13 @@ export function viewOf(data: FloatArray, { shape, stride, offset }: Layout): Vie
   return { data, shape, stride, offset };
 }
 
+/** A number as a view without axes. */
+export function viewOfNumber(value: number): View {
+  const data = new Float64Array(1);
+  data[0] = value;
+  return { data, shape: [], stride: [], offset: 0 };
+}
+
 /** The layout repeated to fill `shape`, by NumPy's rules. The caller has checked that it fits. */
 export function broadcast(layout: Layout, shape: Shape): Layout {
   const added = shape.length - layout.shape.length;

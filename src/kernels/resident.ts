@@ -14,10 +14,10 @@ export interface Lowered extends Pick<Operation, "name" | "dtype" | "shapes"> {
 }
 
 /** The calls of an operation, and where in the heap they expect each operand. */
-interface Prepared {
+interface Prepared extends Pick<Lowered, "name" | "dtype"> {
   /** Each input's distinct elements, with its axes in the order they have in memory, and the copy's layout. */
   readonly copies: readonly { from: Layout; to: Layout }[];
-  readonly results: readonly number[];
+  readonly results: readonly { start: number; end: number }[];
   readonly schedule: Schedule;
   readonly top: number;
 }
@@ -34,20 +34,55 @@ export function heapFor(work: number): Heap | null {
 
 /** Gives the results where they lie in the heap. `variant` tells apart operations of one name on equal layouts. */
 export function runInHeap(heap: Heap, operation: Lowered, inputs: readonly View[], variant = ""): FloatArray[] {
+  return run(heap, callsOf(heap, operation, inputs, variant), inputs, inputs.length);
+}
+
+/** Inputs of many calls, of which only the first changes. The others stay in the heap until someone else uses it. */
+export class ResidentInputs {
+  readonly #heap: Heap;
+  readonly #inputs: readonly View[];
+  /** Stands for this as the heap's owner, so that the heap keeps no data alive. */
+  readonly #token = {};
+
+  constructor(heap: Heap, inputs: readonly View[]) {
+    this.#heap = heap;
+    this.#inputs = inputs;
+  }
+
+  /** `runInHeap` as a function to call often. The operations must be of one type, and leave their inputs as they are. */
+  prepare(operation: Lowered, variant: string): () => FloatArray[] {
+    const [heap, inputs] = [this.#heap, this.#inputs];
+    const calls = callsOf(heap, operation, inputs, variant);
+    return () => {
+      const results = run(heap, calls, inputs, heap.owner === this.#token ? 1 : inputs.length);
+      heap.owner = this.#token;
+      return results;
+    };
+  }
+}
+
+function callsOf(heap: Heap, operation: Lowered, inputs: readonly Layout[], variant: string): Prepared {
   const { name, dtype, shapes } = operation;
   let key = `${name} ${variant} ${dtype} ${shapes.join(" ")}`;
   for (const { shape, stride } of inputs) key += ` ${shape} ${stride}`;
-  const { copies, results, schedule, top } = prepared.get(key, () => prepare(heap, operation, inputs));
+  return prepared.get(key, () => prepare(heap, operation, inputs));
+}
+
+/** Copies the first `missing` inputs in, and makes the calls. */
+function run(heap: Heap, calls: Prepared, inputs: readonly View[], missing: number): FloatArray[] {
+  const { name, dtype, copies, results, schedule, top } = calls;
   heap.reserve(top, name);
   heap.owner = undefined;
   surviveWorkers(() => {
-    copies.forEach(({ from: { shape, stride }, to }, i) => {
-      copy(viewOf(heap.arrays[dtype], to), { data: inputs[i].data, shape, stride, offset: inputs[i].offset });
-    });
+    for (let i = 0; i < missing; i++) {
+      const { from, to } = copies[i];
+      const { data, offset } = inputs[i];
+      copy(viewOf(heap.arrays[dtype], to), { data, shape: from.shape, stride: from.stride, offset });
+    }
     schedule.load();
     schedule.run();
   });
-  return results.map((offset, j) => heap.arrays[dtype].subarray(offset, offset + sizeOf(shapes[j])));
+  return results.map(({ start, end }) => heap.arrays[dtype].subarray(start, end));
 }
 
 function prepare(heap: Heap, operation: Lowered, inputs: readonly Layout[]): Prepared {
@@ -67,12 +102,13 @@ function prepare(heap: Heap, operation: Lowered, inputs: readonly Layout[]): Pre
     );
     return { from, to, placed: sizeOf(to.shape) < sizeOf(shape) ? broadcast(placed, shape) : placed };
   });
-  const results = shapes.map((shape) => arena.take(sizeOf(shape), dtype));
+  const starts = shapes.map((shape) => arena.take(sizeOf(shape), dtype));
   heap.reserve(arena.top, name);
   const phases = operation.lower(
     copies.map(({ placed }) => placed),
-    results,
+    starts,
     arena,
   );
-  return { copies, results, schedule: new Schedule(heap, phases, arena), top: arena.top };
+  const results = starts.map((start, j) => ({ start, end: start + sizeOf(shapes[j]) }));
+  return { name, dtype, copies, results, schedule: new Schedule(heap, phases, arena), top: arena.top };
 }

@@ -110,7 +110,8 @@ export function diagonalOf(matrix: Float64Array): Float64Array {
 
 /** The given rows and columns of a square matrix, each times its factor if there are any. */
 export function submatrix(matrix: Float64Array, indices: ArrayLike<number>, factors?: Float64Array): Float64Array {
-  const [order, size] = [orderOf(matrix), indices.length];
+  const order = orderOf(matrix);
+  const size = indices.length;
   const part = new Float64Array(size * size);
   for (let i = 0; i < size; i++) {
     for (let j = 0, row = indices[i] * order; j < size; j++) {
@@ -153,11 +154,12 @@ export function qrFactor(x: View): View {
   return viewOf(resultOf(operation, x), dense(operation.shapes[0]));
 }
 
-/** The lower triangular L with L·Lᵀ = `matrix` + `shift`·I. Its diagonal ends in NaN if there is none. */
-export function choleskyFactor(matrix: Float64Array, shift = 0): Float64Array {
+/** The lower triangular L with L·Lᵀ = the matrix that `cholesky` factors. Its diagonal ends in NaN if there is none. */
+export function choleskyFactor(matrix: Float64Array, shift = 0, share = 1): Float64Array {
   const order = orderOf(matrix);
-  const shifted = shift === 0 ? matrix : matrix.slice();
-  if (shift !== 0) for (let i = 0; i < order; i++) shifted[i * (order + 1)] += shift;
+  const shifted = shift === 0 && share === 1 ? matrix : matrix.slice();
+  if (shifted !== matrix)
+    for (let at = 0; at < matrix.length; at += order + 1) shifted[at] = matrix[at] * share + shift;
   return resultOf(new CholeskyOperation("float64", [], order), asMatrix(shifted, order, order));
 }
 
@@ -173,13 +175,14 @@ export function triangularInverse(lower: Float64Array): View {
 /** Solves a system of equations for a right-hand side. */
 export type Solve = (b: Float64Array) => Float64Array;
 
-/** Factors `matrix` + `shift`·I. Undefined if that is not positive definite. */
-export function cholesky(matrix: Float64Array, shift = 0): Solve | undefined {
-  const lower = choleskyFactor(matrix, shift);
+/** Factors `matrix`, with its diagonal times `share`, + `shift`·I. Undefined if that is not positive definite. */
+export function cholesky(matrix: Float64Array, shift = 0, share = 1): Solve | undefined {
+  const lower = choleskyFactor(matrix, shift, share);
   if (Number.isNaN(lower.at(-1))) return undefined;
   // One vector is solved where the factor lies, in less time than copying the factor to a kernel would take.
   return (b) => {
-    const [x, order] = [b.slice(), b.length];
+    const x = b.slice();
+    const order = b.length;
     for (let i = 0, row = 0; i < order; i++, row += order) {
       let rest = x[i];
       for (let k = 0; k < i; k++) rest -= lower[row + k] * x[k];

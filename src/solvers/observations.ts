@@ -73,8 +73,9 @@ export class Observations {
     return indices.subarray(0, count);
   }
 
-  /** The part of the weighted mean loss that the given elements make up. */
-  terms(loss: Loss, indices: Int32Array): Terms {
+  /** The part of the weighted mean loss that the given elements make up. Without weights, all need not be listed. */
+  terms(loss: Loss, indices: Int32Array | undefined): Terms {
+    if (!indices) return new Terms(loss, new Float64Array(this.#targets), this.#share(0));
     const [targets, weights] = [new Float64Array(indices.length), new Float64Array(indices.length)];
     for (let i = 0; i < indices.length; i++) {
       targets[i] = this.#targets[indices[i]];

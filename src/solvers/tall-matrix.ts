@@ -1,5 +1,5 @@
 // Matrices with one row per observation, and the passes that solvers make over them.
-import { dense, type View, viewOf } from "../kernels/layout.ts";
+import { dense, type View, viewOf, viewOfNumber } from "../kernels/layout.ts";
 import { MapOperation } from "../kernels/map/map.ts";
 import type { ReducerName } from "../kernels/map/reducers.ts";
 import type { Formula } from "../kernels/scalar/formula.ts";
@@ -58,12 +58,11 @@ export function mapColumns(
   reducers: Reducers,
   out?: Float64Array,
 ): Float64Array[] {
-  const inputs = columns.map((column) =>
-    typeof column === "number" ? viewOf(Float64Array.of(column), dense([1])) : viewOf(column, dense([count])),
-  );
+  const layout = dense([count]);
+  const inputs = columns.map((column) => (typeof column === "number" ? viewOfNumber(column) : viewOf(column, layout)));
   const results = reducers.map((reducer, j) => (j === 0 && out) || new Float64Array(reducer ? 1 : count));
   const reductions = reducers.map((reducer) => reducer && { reducer, axes: [0] });
-  new MapOperation("loss", formula, "float64", [count], reductions).run(inputs, results);
+  new MapOperation("loss", formula, "float64", layout.shape, reductions).run(inputs, results);
   return results;
 }
 

@@ -12,8 +12,10 @@ export function middleOf(values: Float64Array): number {
 
 /** The middle of an even sample of the values, in constant time. */
 export function roughMedian(values: Float64Array): number | undefined {
-  const length = Math.min(values.length, ROUGH_SAMPLE);
-  return middleOf(Float64Array.from({ length }, (_, i) => values[Math.floor((i * values.length) / length)]));
+  if (values.length <= ROUGH_SAMPLE) return middleOf(values);
+  const sample = new Float64Array(ROUGH_SAMPLE);
+  for (let i = 0; i < ROUGH_SAMPLE; i++) sample[i] = values[Math.floor((i * values.length) / ROUGH_SAMPLE)];
+  return middleOf(sample);
 }
 
 /** The median, in which a weight of 2 counts as a value given twice. */

@@ -10,6 +10,7 @@ import {
   sizeOf,
   type View,
   viewOf,
+  viewOfNumber,
   walk,
 } from "../kernels/layout.ts";
 import type { MapOperation } from "../kernels/map/map.ts";
@@ -47,7 +48,7 @@ export function placeholder(shape: Shape, dtype: DType): Tensor {
 
 /** An operand's values, for an op that runs now. */
 export function viewOfOperand(op: string, operand: Operand): View {
-  if (typeof operand === "number") return { data: Float64Array.of(operand), shape: [], stride: [], offset: 0 };
+  if (typeof operand === "number") return viewOfNumber(operand);
   if (operand.storage.traced) throw escapedTrace(op);
   return operand.view;
 }
@@ -106,12 +107,14 @@ function mayOverlap(a: Tensor, b: Tensor): boolean {
 
 function runNow(operation: Operation, inputs: readonly Operand[], shapes: readonly Shape[]): Tensor[] {
   const { name, dtype, dtypes } = operation;
-  const outputs = shapes.map((shape, j) => allocate(name, dtypes?.[j] ?? dtype, shape));
-  operation.run(
-    inputs.map((input) => viewOfOperand(name, input)),
-    outputs,
-  );
-  return outputs.map((data, j) => wrap(data, shapes[j]));
+  const views: View[] = [];
+  const outputs: FloatArray[] = [];
+  const results: Tensor[] = [];
+  for (let j = 0; j < shapes.length; j++) outputs.push(allocate(name, dtypes?.[j] ?? dtype, shapes[j]));
+  for (let i = 0; i < inputs.length; i++) views.push(viewOfOperand(name, inputs[i]));
+  operation.run(views, outputs);
+  for (let j = 0; j < shapes.length; j++) results.push(wrap(outputs[j], shapes[j]));
+  return results;
 }
 
 /** Whether several elements of a layout are one cell of memory. */

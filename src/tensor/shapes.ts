@@ -80,10 +80,11 @@ export function checkAxes(op: string, dims: readonly number[], shape: Shape): nu
 /** The shape that the given ones broadcast to, by NumPy's rules. */
 export function broadcastShapes(op: string, shapes: readonly Shape[]): Shape {
   let rank = 0;
-  for (const shape of shapes) rank = Math.max(rank, shape.length);
+  for (let k = 0; k < shapes.length; k++) rank = Math.max(rank, shapes[k].length);
   const result: number[] = [];
   while (result.length < rank) result.push(1);
-  for (const shape of shapes) {
+  for (let k = 0; k < shapes.length; k++) {
+    const shape = shapes[k];
     for (let i = 0, axis = rank - shape.length; axis < rank; i++, axis++) {
       if (result[axis] === 1) result[axis] = shape[i];
       else if (shape[i] !== 1 && shape[i] !== result[axis]) {

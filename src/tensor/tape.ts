@@ -24,6 +24,7 @@ export function isFollowed(inputs: readonly Tensor[]): boolean {
 /** Puts each result on the tape that has a derivative by an input which requires a gradient. */
 export function record(primitive: Primitive, inputs: readonly Tensor[], outputs: Tensor[]): Tensor[] {
   if (!context.recording || !primitive.vjp) return outputs;
+  if (!context.tracer && !inputs.some((input) => input.tracked)) return outputs;
   const node = { primitive, inputs, outputs, time: now() };
   for (const output of outputs) if (sourcesOf(node, output).some((input) => input.requiresGrad)) output.track(node);
   return outputs;

@@ -23,12 +23,16 @@ interface Tile {
 
 const tiles = new Cache<Tile>(256);
 
+/** The most elements in a tile of a map with so many operands. */
+export function tileSize(operands: number): number {
+  return Math.min(TILE_ELEMENTS, Math.floor(TILE_BYTES / (32 * operands)));
+}
+
 /** Runs a map on operands broadcast to its shape: its used inputs, then its results, with totals in float64. */
 export function stream(map: Mapping, heap: Heap, operands: readonly View[]): void {
   const { formula, dtype, reductions } = map;
   const firstResult = formula.traits.used.length;
-  const limit = Math.min(TILE_ELEMENTS, Math.floor(TILE_BYTES / (32 * operands.length)));
-  for (const box of cut(map.shape, limit)) {
+  for (const box of cut(map.shape, tileSize(operands.length))) {
     const parts = operands.map((operand) => distinctPart(operand, box));
     let key = `${formula.id} ${dtype} ${box.shape}`;
     for (const part of parts) key += ` ${part.shape}`;
@@ -46,6 +50,37 @@ export function stream(map: Mapping, heap: Heap, operands: readonly View[]): voi
       if (reduction) combineInto(data, offset, result, REDUCERS[reduction.reducer].combine);
       else data.set(result, offset);
     }
+  }
+}
+
+/** `stream` for one tile, whose operands are each a single row of adjacent elements, or of one element repeated. */
+export function streamRow(map: Mapping, heap: Heap, operands: readonly View[]): void {
+  const { formula, dtype, reductions } = map;
+  const size = operands[0].shape[1];
+  const firstResult = operands.length - reductions.length;
+  let key = `${formula.id} ${dtype} row ${size} `;
+  for (let k = 0; k < firstResult; k++) key += operands[k].stride[1];
+  for (let j = 0; j < reductions.length; j++) key += reductions[j]?.reducer ?? "-";
+  const { schedule, places } = tiles.get(key, () => {
+    const totals = reductions.map((reduction) => reduction && { reducer: reduction.reducer, axes: [0] });
+    const parts = operands.map(({ stride }) => dense([stride[1] ? size : 1]));
+    return prepare({ ...map, shape: [size], reductions: totals }, heap, parts);
+  });
+
+  const memory = heap.arrays[dtype];
+  for (let k = 0; k < firstResult; k++) {
+    const { data, stride, offset } = operands[k];
+    if (stride[1] === 0) memory[places[k].offset] = data[offset];
+    else memory.set(data.length === size ? data : data.subarray(offset, offset + size), places[k].offset);
+  }
+  schedule.load();
+  surviveWorkers(() => schedule.run());
+  for (let j = 0; j < reductions.length; j++) {
+    const reduction = reductions[j];
+    const { data } = operands[firstResult + j];
+    const { offset } = places[firstResult + j];
+    if (reduction) data[0] = REDUCERS[reduction.reducer].combine(data[0], heap.arrays.float64[offset]);
+    else data.set(heap.arrays[dtype].subarray(offset, offset + size));
   }
 }
 

@@ -1,7 +1,8 @@
 // The objective of a curve. Its model, derivatives, loss and sums are one kernel, so no Jacobian is ever stored.
+import type { FloatArray } from "../../kernels/dtype.ts";
 import { dense, type Layout, type View, viewOf } from "../../kernels/layout.ts";
 import { lowerMap } from "../../kernels/map/lower.ts";
-import { type Lowered, runInHeap } from "../../kernels/resident.ts";
+import { type Lowered, ResidentInputs } from "../../kernels/resident.ts";
 import type { Expr } from "../../kernels/scalar/expr.ts";
 import { Formula } from "../../kernels/scalar/formula.ts";
 import { getHeap, type Heap } from "../../kernels/wasm/heap.ts";
@@ -54,9 +55,10 @@ export class CurveObjective extends Objective {
   /** Each input of the formulas that is one number, in that input's place. */
   readonly #numbers: Float64Array;
   /** That array, and then the inputs that have a number for each observation. */
-  readonly #views: View[];
-  /** For each input, which of the views holds it. */
+  readonly #inputs: ResidentInputs;
+  /** For each input, which of those holds it. */
   readonly #homes: number[];
+  readonly #passes: { [Name in keyof Formulas]?: () => FloatArray[] } = {};
 
   private constructor(formulas: Formulas, curve: Curve, predictions: Predictions, rowLoss: RowLoss, data: Data) {
     super(predictions, rowLoss, data);
@@ -67,12 +69,13 @@ export class CurveObjective extends Objective {
     const operands = [...parameters, ...own, ...this.rowOperands({ width: 0, irlsShare: 0 })];
     this.#formulas = formulas;
     this.#numbers = new Float64Array(operands.length);
-    this.#views = [viewOf(this.#numbers, dense([operands.length]))];
+    const views: View[] = [viewOf(this.#numbers, dense([operands.length]))];
     this.#homes = operands.map((operand, i) => {
-      if (typeof operand !== "number" && operand.size > 1) return this.#views.push(operand.view) - 1;
+      if (typeof operand !== "number" && operand.size > 1) return views.push(operand.view) - 1;
       this.#numbers[i] = typeof operand === "number" ? operand : operand.item();
       return 0;
     });
+    this.#inputs = new ResidentInputs(getHeap() as Heap, views);
   }
 
   /** Undefined where the kernel cannot be had: without WebAssembly, or for a loss in plain JavaScript. */
@@ -85,30 +88,42 @@ export class CurveObjective extends Objective {
   }
 
   override value(x: Float64Array, width: number): number {
-    return this.#sums(this.#formulas.value(), x, x, { width, irlsShare: 0 })[0];
+    return this.#sums("value", x, x, { width, irlsShare: 0 })[0];
   }
 
   override expand(x: Float64Array, shaping: Shaping): Expansion {
-    const [sums, count] = [this.#sums(this.#formulas.expansion(), x, x, shaping), x.length];
+    const sums = this.#sums("expansion", x, x, shaping);
+    const count = x.length;
+    const gradient = new Float64Array(count);
+    const effects = new Float64Array(count);
     const hessian = new Float64Array(count * count);
     let at = 2 * count;
     for (let i = 0; i < count; i++) {
+      gradient[i] = sums[i];
+      effects[i] = Math.sqrt(sums[count + i]);
       for (let j = 0; j <= i; j++) hessian[i * count + j] = hessian[j * count + i] = sums[at++];
     }
-    const [gradient, effects] = [sums.subarray(0, count), sums.subarray(count, 2 * count).map(Math.sqrt)];
-    return { ...sizesOf(sums.subarray(at)), gradient, effects, hessian };
+    return { sizes: sizesOf(sums, at), gradient, effects, hessian };
   }
 
   override bend(x: Float64Array, to: Float64Array, shaping: Shaping): Float64Array {
-    return this.#sums(this.#formulas.bend(), x, to, shaping);
+    return new Float64Array(this.#sums("bend", x, to, shaping));
   }
 
-  /** The sum of each result over the observations. Numbers and sums travel as one vector each, so a call costs little. */
-  #sums(formula: Formula, x: Float64Array, to: Float64Array, { width, irlsShare }: Shaping): Float64Array {
-    const [numbers, homes, shape] = [this.#numbers, this.#homes, this.data.targets.shape];
+  /** The sum of each result over the observations, where it lies in the heap. */
+  #sums(name: keyof Formulas, x: Float64Array, to: Float64Array, { width, irlsShare }: Shaping): FloatArray {
+    const numbers = this.#numbers;
     numbers.set(x);
     numbers.set(to, x.length);
-    numbers.set([width, irlsShare], numbers.length - 2);
+    numbers[numbers.length - 2] = width;
+    numbers[numbers.length - 1] = irlsShare;
+    this.#passes[name] ??= this.#prepare(this.#formulas[name]());
+    return this.#passes[name]()[0];
+  }
+
+  /** Numbers and sums travel as one vector each, so a call costs little. */
+  #prepare(formula: Formula): () => FloatArray[] {
+    const [homes, shape] = [this.#homes, this.data.targets.shape];
     const operation: Lowered = {
       name: "gaussNewton",
       dtype: "float64",
@@ -124,6 +139,6 @@ export class CurveObjective extends Objective {
         );
       },
     };
-    return runInHeap(getHeap() as Heap, operation, this.#views, `${formula.id} ${homes}`)[0].slice() as Float64Array;
+    return this.#inputs.prepare(operation, `${formula.id} ${homes}`);
   }
 }

@@ -65,15 +65,15 @@ export function gaussNewton<S extends Start<S> = TensorLike>(
   const parameters = new Parameters<Params<S>>(OP, start, options.bounds);
   const onVector = (f: typeof predict) => (vector: Tensor) => f(parameters.unpack(vector));
 
-  const counted = observations.counted();
-  const chosen = counted.length < wanted.size ? asVector(Float64Array.from(counted)) : undefined;
+  const counted = observations.weights && observations.counted();
+  const chosen = counted && counted.length < wanted.size ? asVector(Float64Array.from(counted)) : undefined;
   const terms = observations.terms(loss, counted);
   const { traced, eager } = objectivesOf(onVector(predict), parameters, wanted.shape, chosen, terms);
   let objective = traced;
   const begin = (): TrustRegion => {
     const region = new TrustRegion(objective, parameters, parameters.start);
     if (!Number.isNaN(region.point.value)) return region;
-    if (objective === eager) refuseStart(eager, region.point.x, (i) => place(counted[i], observations.columns));
+    if (objective === eager) refuseStart(eager, region.point.x, (i) => place(counted?.[i] ?? i, observations.columns));
     objective = eager;
     return begin();
   };
@@ -125,7 +125,9 @@ export function gaussNewton<S extends Start<S> = TensorLike>(
 /** Whether the objective found at a point is what the model itself gives now, to within the rounding of the outputs. */
 function agreeAt({ x, value }: TrustRegion["point"], traced: Objective, eager: Objective): boolean {
   const gap = Math.abs(eager.value(x, 0) - value);
-  return gap <= ROUNDING * Math.abs(value) || gap <= ROUNDING * traced.expand(x, { width: 0, irlsShare: 0 }).moment;
+  return (
+    gap <= ROUNDING * Math.abs(value) || gap <= ROUNDING * traced.expand(x, { width: 0, irlsShare: 0 }).sizes.moment
+  );
 }
 
 /** `traced` is one kernel for a curve, and a compiled Jacobian for any other model. `eager` calls the model each time. */

@@ -28,7 +28,8 @@ export interface Sizes {
 }
 
 /** The objective near a point: the predictions to first order, and the loss of those to second. */
-export interface Expansion extends Sizes {
+export interface Expansion {
+  readonly sizes: Sizes;
   readonly gradient: Float64Array;
   readonly hessian: Float64Array;
   /** For each parameter, the root mean square of the predictions' derivatives by it. */
@@ -40,9 +41,9 @@ export function sizeTerms(output: Expr, weight: Expr, slope: Expr, curvature: Ex
   return [slope.abs(), slope.div(weight).mul(slope), slope.mul(output).abs(), curvature];
 }
 
-/** The sums of `sizeTerms` by name. */
-export function sizesOf([force, squares, moment, stiffness]: Iterable<number>): Sizes {
-  return { force, squares, moment, stiffness };
+/** The sums of `sizeTerms`, which begin at some index, by name. */
+export function sizesOf(sums: ArrayLike<number>, at = 0): Sizes {
+  return { force: sums[at], squares: sums[at + 1], moment: sums[at + 2], stiffness: sums[at + 3] };
 }
 
 const OP = "gaussNewton";
@@ -88,7 +89,7 @@ export class Objective {
     const { weights } = this.data;
     const sizes = map(OP, SIZES, [outputs, weights, slopes, curvatures], { sum: [0] });
     return {
-      ...sizesOf(sizes.map((sum) => sum.item())),
+      sizes: sizesOf(sizes.map((sum) => sum.item())),
       gradient: numbers(jacobian.matmul(slopes)),
       hessian: numbers(gram(jacobian.transpose(), curvatures)),
       effects: numbers(map(OP, WEIGHTED_SQUARE, [jacobian, weights], { sum: [1] })[0]).map(Math.sqrt),

@@ -44,7 +44,9 @@ export class QuadraticModel {
   constructor(quadratic: Quadratic) {
     const { gradient, least, most } = quadratic;
     this.#quadratic = quadratic;
-    this.free = [...gradient.keys()].filter((j) => (gradient[j] > 0 ? least[j] < 0 : most[j] > 0));
+    const free: number[] = [];
+    for (let j = 0; j < gradient.length; j++) if (gradient[j] > 0 ? least[j] < 0 : most[j] > 0) free.push(j);
+    this.free = free;
   }
 
   /**
@@ -75,18 +77,21 @@ export class QuadraticModel {
     const { least, most } = this.#quadratic;
     const gradient = this.#quadratic.gradient.slice();
     const change = new Float64Array(gradient.length);
-    for (let [free, gain] = [this.free, 0]; ; ) {
+    for (let free = this.free, gain = 0; ; ) {
       const solve = this.#solver(free, damping);
       if (!solve) return undefined;
       const way = rescale(solve(gradient), -1);
-      const limit = (j: number): number => (way[j] < 0 ? least[j] : most[j]);
-      const room = (j: number): number => Math.abs((limit(j) - change[j]) / way[j]);
-      let [share, met] = [1, -1];
-      for (const j of free) if (room(j) < share) [share, met] = [room(j), j];
+      let share = 1;
+      let met = -1;
+      for (let k = 0; k < free.length; k++) {
+        const j = free[k];
+        const room = Math.abs(((way[j] < 0 ? least : most)[j] - change[j]) / way[j]);
+        if (room < share) [share, met] = [room, j];
+      }
       gain -= share * (1 - share / 2) * dot(gradient, way);
       addScaled(change, share, way);
       if (met < 0) return { change, gain: gain + (damping * dot(change, change)) / 2, isFull: damping === 0, solve };
-      change[met] = limit(met);
+      change[met] = (way[met] < 0 ? least : most)[met];
       rescale(gradient, 1 - share);
       free = free.filter((j) => j !== met);
     }
@@ -95,16 +100,13 @@ export class QuadraticModel {
   /** Solves the damped equations of the free parameters. Undefined if the model falls without end. */
   #solver(free: readonly number[], damping: number): Solve | undefined {
     const { gradient, hessian } = this.#quadratic;
-    const [size, all] = [free.length, gradient.length];
-    const part = (share: number): Float64Array => {
-      const matrix = submatrix(hessian, free);
-      for (let at = 0; at < matrix.length; at += size + 1) matrix[at] *= share;
-      return matrix;
-    };
+    const size = free.length;
+    const all = gradient.length;
+    const part = size === all ? hessian : submatrix(hessian, free);
     // What is safe stays so with more damping or fewer parameters.
-    const isSafe = damping >= this.#safeDamping || cholesky(part(1 - LEAST_EIGENVALUE), damping) !== undefined;
+    const isSafe = damping >= this.#safeDamping || cholesky(part, damping, 1 - LEAST_EIGENVALUE) !== undefined;
     if (isSafe && free === this.free) this.#safeDamping = Math.min(this.#safeDamping, damping);
-    const solve = (isSafe && cholesky(part(1), damping)) || this.#carefulSolver(free, damping);
+    const solve = (isSafe && cholesky(part, damping)) || this.#carefulSolver(free, damping);
     if (!solve || size === all) return solve;
     return (b) => scatter(new Float64Array(all), free, solve(gather(b, free)));
   }

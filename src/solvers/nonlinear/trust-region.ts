@@ -25,6 +25,13 @@ const ROUNDING = 1e-14;
 /** The share of its promised gain for which a step is taken, keeps the radius, and widens it: Moré's values. */
 const [ACCEPTED, FAIR, GOOD] = [1e-4, 0.25, 0.75];
 
+/** The length of a vector whose entries each have a factor. */
+function scaledNorm(vector: Float64Array, factors: Float64Array): number {
+  const scaled = new Float64Array(vector.length);
+  for (let j = 0; j < scaled.length; j++) scaled[j] = vector[j] * factors[j];
+  return norm(scaled);
+}
+
 /** A nonlinear fit in progress. */
 export class TrustRegion {
   point: Point;
@@ -64,7 +71,8 @@ export class TrustRegion {
     const { loss } = this.#objective.rowLoss;
     this.#expansion ??= this.#objective.expand(x, this.#shaping);
     const expansion = this.#expansion;
-    const { effects, force, stiffness, moment, gradient } = expansion;
+    const { effects, gradient } = expansion;
+    const { force, stiffness, moment, squares } = expansion.sizes;
     // A loss that is curved everywhere can lose its slope and its curvature only by underflow.
     const mayBeFlat = loss.traits.convex && !loss.traits.strictlyConvex;
     const isExact = loss.kind === "distance" && value === 0;
@@ -78,8 +86,8 @@ export class TrustRegion {
 
     for (let j = 0; j < x.length; j++) this.#units[j] = Math.max(this.#units[j], effects[j]);
     // The gradient that the slopes would give if none cancelled, and the size of the outputs before their parts do.
-    const pull = Math.max(force, Math.sqrt(expansion.squares));
-    const size = norm(x.map((entry, j) => entry * effects[j]));
+    const pull = Math.max(force, Math.sqrt(squares));
+    const size = scaledNorm(x, effects);
     const noise = Number.EPSILON * (16 * (Math.abs(value) + moment) + 2 * force * size);
     const model = this.#model(expansion, pull);
     const full = model.bestStep(Infinity);
@@ -105,19 +113,30 @@ export class TrustRegion {
 
   #model({ gradient, hessian, effects }: Expansion, pull: number): QuadraticModel {
     const { x } = this.point;
-    const units = this.#units.map((unit) => unit || 1);
+    const { lower, upper } = this.#parameters;
     const shaping = this.#shaping;
-    return new QuadraticModel({
-      gradient: gradient.map((slope, j) => slope / units[j]),
-      hessian: hessian.map((entry, at) => entry / units[at % x.length] / units[Math.floor(at / x.length)]),
-      rounding: effects.map((effect, j) => (100 * ROUNDING * pull * effect) / units[j]),
-      least: this.#parameters.lower.map((bound, j) => (bound - x[j]) * units[j]),
-      most: this.#parameters.upper.map((bound, j) => (bound - x[j]) * units[j]),
+    const count = x.length;
+    const units = new Float64Array(count);
+    const scaled = {
+      gradient: new Float64Array(count),
+      hessian: new Float64Array(count * count),
+      rounding: new Float64Array(count),
+      least: new Float64Array(count),
+      most: new Float64Array(count),
       root: () => {
         const { jacobian, curvatures } = this.#objective.rows(x, shaping);
         return columnsOf(triangularFactor(jacobian.mul(curvatures.sqrt()).transpose()).div(asVector(units)));
       },
-    });
+    };
+    for (let j = 0; j < count; j++) units[j] = this.#units[j] || 1;
+    for (let j = 0, at = 0; j < count; j++) {
+      scaled.gradient[j] = gradient[j] / units[j];
+      scaled.rounding[j] = (100 * ROUNDING * pull * effects[j]) / units[j];
+      scaled.least[j] = (lower[j] - x[j]) * units[j];
+      scaled.most[j] = (upper[j] - x[j]) * units[j];
+      for (let k = 0; k < count; k++, at++) scaled.hessian[at] = hessian[at] / units[k] / units[j];
+    }
+    return new QuadraticModel(scaled);
   }
 
   /** Takes a step if it lowers the objective, and fits the radius to how well the model foretold that. */
@@ -137,7 +156,8 @@ export class TrustRegion {
     const share = gainRatio > GOOD && step.isFull ? irlsShare / 4 : Math.min(1, 1e-9 + 2 * irlsShare);
     const shaping = { width, irlsShare: this.#objective.rowLoss.isReweighted ? share : 0 };
     const expansion = gainRatio > ACCEPTED ? this.#objective.expand(next.x, shaping) : undefined;
-    const isTaken = expansion !== undefined && (expansion.force === 0 || expansion.effects.every(Number.isFinite));
+    const isTaken =
+      expansion !== undefined && (expansion.sizes.force === 0 || expansion.effects.every(Number.isFinite));
     if (!isTaken || gainRatio < FAIR) this.#radius = length / 4;
     else if (gainRatio > GOOD) this.#radius = Math.max(this.#radius ?? 0, 2 * length);
     if (!isTaken) return false;
@@ -169,7 +189,8 @@ export class TrustRegion {
    */
   #settle(noise: number, slight: number): Verdict {
     const { x, value } = this.point;
-    const { effects, force, stiffness, moment } = this.#expansion as Expansion;
+    const { effects, sizes } = this.#expansion as Expansion;
+    const { force, stiffness, moment } = sizes;
     const parameters = this.#parameters;
     if (this.#objective.rowLoss.loss.kind === "distance" && Math.abs(value) <= noise) return CONVERGED;
     const reach = Math.max(moment / force, force / stiffness < Infinity ? force / stiffness : 0);
@@ -198,7 +219,7 @@ export class TrustRegion {
 
   /** Where all targets are 0, only the start can give a size to parameters that tend to 0. */
   #hasVanished({ change }: TrialStep, effects: Float64Array): boolean {
-    const startSize = norm(this.#parameters.start.map((entry, j) => entry * effects[j]));
+    const startSize = scaledNorm(this.#parameters.start, effects);
     return norm(change) <= ROUNDING * startSize && this.#objective.data.targets.abs().max().item() === 0;
   }
 
