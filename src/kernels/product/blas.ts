@@ -16,6 +16,9 @@ export type Multiply = (a: FloatArray, b: FloatArray, c: FloatArray) => void;
 /** Gives the native product for operands of these sizes and layouts. */
 export type Gemm = (sizes: Sizes, a: BlasMatrix, b: BlasMatrix) => Multiply;
 
+/** Adds XᵀX to the upper triangle of `c`. Both arrays start with their matrices, which are dense and row-major. */
+export type Syrk = (rows: number, columns: number, x: Float64Array, c: Float64Array) => void;
+
 /** The arguments of a BLAS kernel, in order. `a`, `b` and `c` are addresses in the heap. */
 export const BLAS_ARGUMENTS = [
   "aTransposed",
@@ -37,6 +40,7 @@ export type BlasArguments = Record<(typeof BLAS_ARGUMENTS)[number], number>;
 /** A loaded library. */
 export interface Blas {
   readonly gemm: Gemm;
+  readonly syrk?: Syrk;
   /** The product as a kernel of each type, if several of our threads may call the library at once. */
   readonly kernels?: Record<DType, Kernel>;
 }
@@ -63,7 +67,7 @@ export function getBlas(): Blas | undefined {
 }
 
 /** Whether a product is worth BLAS's own threads. */
-export function isLarge({ rows, steps, columns }: Sizes): boolean {
+export function isLarge({ rows, steps, columns }: Omit<Sizes, "dtype">): boolean {
   return rows * steps * columns >= MIN_WORK_FOR_THREADS;
 }
 

@@ -23,8 +23,18 @@ const [BANDS, MIN_BAND, MAX_BAND] = [16, 16, 128];
 
 const WEIGHTED = new Formula(2, (x, w) => x.mul(w));
 
-/** The phases for one matrix `x` and a column of weights, if any. */
-export function lowerGram(dtype: DType, x: Layout, w: Layout | undefined, output: number, scratch: Arena): Task[][] {
+/**
+ * The phases for one matrix `x` and a column of weights, if any. With `adds`, the result is added to the output's upper
+ * triangle, and what lies below that has no meaning.
+ */
+export function lowerGram(
+  dtype: DType,
+  x: Layout,
+  w: Layout | undefined,
+  output: number,
+  scratch: Arena,
+  adds = false,
+): Task[][] {
   const [rows, columns] = x.shape;
   const [rowStride, columnStride] = x.stride;
   const width = panelWidth(dtype);
@@ -70,22 +80,22 @@ export function lowerGram(dtype: DType, x: Layout, w: Layout | undefined, output
         ...multiply(slab, [0, columns], s === 0),
       ]);
     });
-    return [tasks, [[mirror(dtype, triangles, parts.length, output, columns)]]];
+    return [tasks, [[mirror(dtype, triangles, parts.length, output, columns, adds)]]];
   }
   const { pack, multiply } = workspace(output);
   const shares = ranges(0, columns, columns / taskCount(2 * SLAB_ROWS * columns * COPY_COST), width);
   const bands = ranges(0, columns, Math.min(MAX_BAND, Math.max(MIN_BAND, columns / BANDS)), width);
   const phases = ranges(0, rows, SLAB_ROWS).flatMap((slab, s) => [
     shares.map((share) => pack(slab, share)),
-    bands.map((band) => multiply(slab, band, s === 0)),
+    bands.map((band) => multiply(slab, band, s === 0 && !adds)),
   ]);
-  return [...phases, [[mirror(dtype, output, Math.min(rows, 1), output, columns)]]];
+  return adds ? phases : [...phases, [[mirror(dtype, output, Math.min(rows, 1), output, columns, false)]]];
 }
 
-/** The call that adds up the upper triangles of `count` matrices in order, and writes the sums on both sides. */
-function mirror(dtype: DType, triangles: number, count: number, output: number, size: number): Call {
+/** The call that adds up the upper triangles of `count` matrices in order, and sets or `adds` to both sides. */
+function mirror(dtype: DType, triangles: number, count: number, output: number, size: number, adds: boolean): Call {
   const bytes = BYTES[dtype];
-  const run = kernel(`mirror ${dtype}`, (assembler) => {
+  const run = kernel(`mirror ${dtype} ${adds}`, (assembler) => {
     const simd = new Simd(assembler, dtype);
     const [source, matrices, target, n] = [0, 1, 2, 3].map(() => assembler.argument());
     const [i, j, k, at] = [0, 1, 2, 3].map(() => assembler.local(TYPE.i32));
@@ -96,7 +106,7 @@ function mirror(dtype: DType, triangles: number, count: number, output: number, 
       j,
       n.get,
       repeat(i, i32.add(j.get, i32.of(1)), [
-        sum.set(simd.constant(0)),
+        sum.set(adds ? simd.loadSplat(address(target, i, j)) : simd.constant(0)),
         at.set(address(source, i, j)),
         repeat(k, matrices.get, [
           sum.set(simd.op("add", sum.get, simd.loadSplat(at.get))),

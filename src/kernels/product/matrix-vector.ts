@@ -59,7 +59,8 @@ export function combineCall(block: Block, totals: number, factors: number): Call
       registers.map((factor, r) => factor.set(simd.loadSplat(byRow, 8 * r))),
       addToOne(byColumn, sumOf(registers.map(({ get }) => get))),
       eachPair((entry, elements, isLast) => {
-        const sum = sumOf(registers.map(({ get }, r) => simd.op("mul", get, elements[r])));
+        let sum = simd.op("mul", registers[0].get, elements[0]);
+        for (let r = 1; r < registers.length; r++) sum = multiplyAdd(simd, registers[r].get, elements[r], sum);
         return isLast ? addToOne(entry, sum) : simd.store(entry, sumOf([sum, simd.load(entry)]));
       }),
     ];

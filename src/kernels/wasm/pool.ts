@@ -61,18 +61,23 @@ export function surviveWorkers<T>(work: () => T): T {
   }
 }
 
-/** Runs all tasks of a job, and returns when they are done. */
-export function runJob(heap: Heap, job: Job): void {
+/**
+ * Runs all tasks of a job, and returns when they are done. The calling thread does `meanwhile` before it joins the
+ * workers. That must neither touch what the tasks use, nor grow the heap, nor run a job.
+ */
+export function runJob(heap: Heap, job: Job, meanwhile?: () => void): void {
   if (!pool && timeAlone >= WORTH_STARTING_MILLISECONDS && heap.shared && getThreads() > 1) start(heap);
   const began = performance.now();
   if (!pool?.threads.size || !post(pool.board, pool.bytes, heap, job)) {
     for (let task = 0; task < job.count; task++) job.runTask(task);
+    meanwhile?.();
     timeAlone += performance.now() - began;
     return;
   }
   const { board } = pool;
   let isOver = false;
   try {
+    meanwhile?.();
     for (let open = Atomics.load(board, CELL.open); open !== 0; open = Atomics.load(board, CELL.open)) {
       const task = open >> 16;
       if (Atomics.compareExchange(board, CELL.open, open, task + 1 === (open & 0xffff) ? 0 : open + 0x10000) === open) {

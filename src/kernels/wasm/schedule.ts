@@ -28,6 +28,8 @@ export class Schedule {
   /** The index in the heap of each argument that advances, and its step, in turn. */
   readonly #moving: number[] = [];
   readonly #actions: (() => void)[] = [];
+  /** What the calling thread has yet to do beside the present run. */
+  #meanwhile: (() => void) | undefined;
 
   /** With `link`, neighbouring phases of one task each become a single call into WebAssembly. */
   constructor(heap: Heap, phases: readonly Phase[], arena: Arena, link = false) {
@@ -55,15 +57,23 @@ export class Schedule {
     this.#heap.arrays.int32.set(this.#image, this.#address / 4);
   }
 
-  /** Runs every phase in turn. */
-  run(): void {
+  /** Runs every phase in turn, and `meanwhile` once: while workers start on the first phase they can share, or last. */
+  run(meanwhile?: () => void): void {
+    this.#meanwhile = meanwhile;
     for (const action of this.#actions) action();
+    this.#takeMeanwhile()?.();
   }
 
   /** Moves the arguments on to the next round of a loop. `load` puts them back. */
   advance(): void {
     const [moving, { int32 }] = [this.#moving, this.#heap.arrays];
     for (let i = 0; i < moving.length; i += 2) int32[moving[i]] += moving[i + 1];
+  }
+
+  #takeMeanwhile(): (() => void) | undefined {
+    const meanwhile = this.#meanwhile;
+    this.#meanwhile = undefined;
+    return meanwhile;
   }
 
   get #end(): number {
@@ -114,6 +124,6 @@ export class Schedule {
       },
     };
     for (const [first] of addresses) this.#image.push(first - 8);
-    return () => runJob(this.#heap, job);
+    return () => runJob(this.#heap, job, this.#takeMeanwhile());
   }
 }

@@ -23,12 +23,20 @@ import type { Batch } from "./solve.ts";
 /** So many targets share a pass over the rows. */
 const BATCH = 8;
 
+/** A target's terms, and what was taken from its values. */
+interface Target {
+  readonly terms: Terms;
+  readonly shift: number;
+}
+
 /** Some outputs, with the rows of x that count for them. */
 export class Group {
   readonly rows: Int32Array;
   readonly span: Span;
   readonly #request: Request;
   readonly #columns: Int32Array;
+  /** Under a loss of the residual, the targets of the first batch, which go along in the pass that finds the span. */
+  readonly #early = new Map<number, Target>();
   readonly #basis: () => Basis;
   readonly #featureBasis: () => ReturnType<typeof featureBasis>;
 
@@ -39,15 +47,22 @@ export class Group {
         `fitLinear: every weight of target ${columns[0]} is 0. Give it some weight, or leave it out of y.`,
       );
     }
+    this.#request = request;
+    this.#columns = columns;
+    const { loss, l1, bounds } = request;
+    if (loss?.kind === "distance" && loss.traits.differentiable && l1 === 0 && !bounds) {
+      for (const column of columns.subarray(0, BATCH)) this.#early.set(column, this.#targetOf(loss, column));
+    }
     const table: Table = {
       x: read("fitLinear", request.x),
       rows: this.rows,
       first: request.hasIntercept ? 1 : 0,
       targets: columns.length,
+      foreseen: [...this.#early.values()].flatMap(({ terms }) =>
+        typeof terms.weight === "number" ? [terms.targets] : [],
+      ),
     };
     this.span = findSpan(table);
-    this.#request = request;
-    this.#columns = columns;
     this.#basis = lazy(() =>
       request.loss
         ? gradedBasis(this.span.basis, request.observations.sharesOf(columns[0], this.rows))
@@ -66,16 +81,20 @@ export class Group {
   }
 
   #problemOf(loss: Loss, column: number, l2: number): LinearProblem {
-    const { observations, hasIntercept } = this.#request;
-    const setting = this.#settingOf([column], l2);
+    const { terms, shift } = this.#early.get(column) ?? this.#targetOf(loss, column);
+    return new LinearProblem(this.#settingOf([column], l2), terms, shift);
+  }
+
+  #targetOf(loss: Loss, column: number): Target {
+    const { observations, hasIntercept, offset } = this.#request;
     const targets = observations.targetsOf(column, this.rows);
     const terms = new Terms(loss, targets, observations.sharesOf(column, this.rows));
-    if (loss.kind !== "distance") return new LinearProblem(setting, terms);
+    if (loss.kind !== "distance") return { terms, shift: 0 };
     // The targets absorb an offset, and an intercept absorbs their middle, which leaves more digits for the residuals.
-    if (setting.offsets) addScaled(targets, -1, setting.offsets);
+    if (offset) addScaled(targets, -1, offsetsOf(offset, column, this.rows));
     const shift = hasIntercept ? (roughMedian(targets) as number) : 0;
     for (let i = 0; i < targets.length; i++) targets[i] -= shift;
-    return new LinearProblem({ ...setting, offsets: undefined }, terms, shift);
+    return { terms, shift };
   }
 
   #softmaxProblem(l2: number): SoftmaxProblem {
@@ -91,8 +110,11 @@ export class Group {
   }
 
   #settingOf(columns: readonly number[], l2: number): Setting {
-    const { l1, bounds, offset } = this.#request;
-    const offsets = offset && joined(columns.map((column) => offsetsOf(offset, column, this.rows)));
+    const { l1, bounds, offset, loss } = this.#request;
+    const offsets =
+      offset && loss?.kind !== "distance"
+        ? joined(columns.map((column) => offsetsOf(offset, column, this.rows)))
+        : undefined;
     if (l1 === 0 && !bounds) return { basis: this.#basis(), l2, offsets };
     const basis = this.#featureBasis();
     return { basis, l2, offsets, box: boxOf(this.#request, basis.units, columns) };

@@ -76,8 +76,7 @@ export function descendTogether(
 function start(problems: readonly LinearProblem[], model: (curvature: number) => Solve | undefined): void {
   const [{ terms, basis }] = problems;
   if (terms.loss.kind === "distance") {
-    const squares = problems.map(({ terms }) => new Terms(SQUARES, terms.targets, terms.weight));
-    for (const [k, { gradient, curvature }] of sweep(problems, squares).entries()) {
+    for (const [k, { gradient, curvature }] of squaresAtZero(problems).entries()) {
       problems[k].point = rescale(model(curvature)?.(gradient) ?? gradient.fill(0), -1);
     }
   } else if (terms.loss.link === "log" && basis.hasIntercept) {
@@ -93,6 +92,19 @@ function start(problems: readonly LinearProblem[], model: (curvature: number) =>
       problem.point = rescale(unitVector(basis.rows.width, 0), Math.log(counts / exposures) / one);
     }
   }
+}
+
+/** What the squared residuals read where the outputs are 0. It takes no pass if the basis has met the targets before. */
+function squaresAtZero(problems: readonly LinearProblem[]): Pick<Reading, "gradient" | "curvature">[] {
+  const { rows, foreseen } = problems[0].basis;
+  const squares = problems.map(({ terms }) => new Terms(SQUARES, terms.targets, terms.weight));
+  const { weight } = squares[0];
+  if (typeof weight !== "number" || !squares.every(({ targets }) => foreseen?.includes(targets)))
+    return sweep(problems, squares);
+  return squares.map(({ targets }) => ({
+    gradient: rescale(rows.combine(targets), -2 * weight),
+    curvature: 2 * weight * rows.count,
+  }));
 }
 
 /** The solver of one model's Hessian, if every row had the same curvature for its weight. */

@@ -29,6 +29,8 @@ export interface Basis {
   readonly hasIntercept: boolean;
   /** The columns' Gram matrix. */
   gram(): Float64Array;
+  /** The factors for which `rows.combine` is cheap, as the table has them. */
+  readonly foreseen?: Table["foreseen"];
   /** Solves that matrix, if the columns are independent. */
   readonly solve?: Solve;
   /** The matrix M, or only its diagonal if it has no more, for which ‖coef‖² is pointᵀ·M·point. */
@@ -82,7 +84,7 @@ export function inUserUnits(standard: Float64Array, { scales }: Units): Float64A
 }
 
 /** The span of some independent columns. */
-export function spanOf({ first }: Table, units: Units, independent: Independent): Span {
+export function spanOf({ first, foreseen }: Table, units: Units, independent: Independent): Span {
   const { rows, gram, expand, isAligned, solve = cholesky(gram) as Solve } = independent;
   const dependencies = independent.dependencies.map((recipe) => withoutPartsBelow(NEGLIGIBLE_PART, recipe));
   // Taking away what lies along the dependencies leaves the shortest coefficients with the same outputs.
@@ -103,7 +105,7 @@ export function spanOf({ first }: Table, units: Units, independent: Independent)
     }
     return metricOf(modelAt, width);
   });
-  const basis = { rows, hasIntercept: first > 0, gram: () => gram, solve, metric, modelAt };
+  const basis = { rows, hasIntercept: first > 0, gram: () => gram, foreseen, solve, metric, modelAt };
   return { basis, aliases: aliasesOf(dependencies, first) };
 }
 

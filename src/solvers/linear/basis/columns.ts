@@ -12,6 +12,8 @@ export interface Table {
   readonly first: number;
   /** How many targets are fitted to it at once, which leaves less memory for it: 1 by default. */
   readonly targets?: number;
+  /** Factors, never to be changed, with which its rows will be combined. The pass for a Gram matrix can do that too. */
+  readonly foreseen?: readonly Float64Array[];
 }
 
 /** How each column is standardised, the ones too. */

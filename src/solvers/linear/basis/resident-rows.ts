@@ -1,51 +1,19 @@
-// Standardised columns in the kernels' heap. A pass takes a chunk of rows at a time, and threads share a chunk in blocks
-// that stay in a core's cache through all the calls on them. Chunks stay in the heap from one pass to the next as far as
-// a budget allows; the others are read from x again.
-import { Cache } from "../../../kernels/cache.ts";
-import { dense, isDense, type Layout, pickAxes } from "../../../kernels/layout.ts";
+// The passes of a fit over standardised columns that lie in the kernels' heap.
+import { dense, type Layout } from "../../../kernels/layout.ts";
 import { mapCall } from "../../../kernels/map/lower.ts";
 import { REDUCERS } from "../../../kernels/map/reducers.ts";
-import { type Range, ranges } from "../../../kernels/product/batch.ts";
-import { blasOperands, getBlas } from "../../../kernels/product/blas.ts";
-import { GramOperation } from "../../../kernels/product/gram.ts";
+import type { Range } from "../../../kernels/product/batch.ts";
+import { getBlas } from "../../../kernels/product/blas.ts";
+import { lowerGram } from "../../../kernels/product/lower-gram.ts";
 import { type Block, combineCall, timesCall } from "../../../kernels/product/matrix-vector.ts";
-import { ProductOperation } from "../../../kernels/product/product.ts";
-import { Formula } from "../../../kernels/scalar/formula.ts";
-import { Arena, type Heap, TILE_BYTES } from "../../../kernels/wasm/heap.ts";
-import { surviveWorkers } from "../../../kernels/wasm/pool.ts";
-import { type Phase, Schedule } from "../../../kernels/wasm/schedule.ts";
-import { addScaled, gather } from "../../algebra.ts";
+import type { Heap } from "../../../kernels/wasm/heap.ts";
+import { addScaled } from "../../algebra.ts";
 import { gramOfFew, type Rows, type Swept, sweepInTurn, type TallMatrix } from "../../tall-matrix.ts";
+import { Chunks, type Part, type Pass } from "./chunks.ts";
 import { pickRows, type Table, type Units } from "./columns.ts";
 
-/** The elements in a chunk and in a block, counting `COLUMNS_BESIDE` for each row. */
-const [CHUNK_ELEMENTS, BLOCK_ELEMENTS] = [1 << 19, 1 << 15];
-const COLUMNS_BESIDE = 8;
-/** About what else a fit takes: vectors with an element for each row, and elements of scratch. */
-const OTHERS = { vectors: 4, vectorsPerTarget: 3, scratch: 1 << 21 };
-/** A chunk has at least this many rows for each column, so that adding up its Gram matrix costs little. */
-const LEAST_ASPECT = 2;
-/** The heap keeps what the size of x leaves beside those, but within these numbers of elements. */
-const KEPT = { least: 1 << 22, most: 1 << 26 };
-/** What is left free below the chunks for the other operations of a fit: some bytes, and some square matrices. */
-const HEADROOM = { bytes: 16 << 20, squares: 4 };
-
-const STANDARDISE = new Formula(3, (x, centre, factor) => x.sub(centre).mul(factor));
-
-/** A block of a chunk, with the index of its first row there. */
-type Part = Block & { readonly row: number };
-
-/** What a pass does with a chunk. `Places` are the offsets in the heap of what it reads and writes. */
-interface Pass<Places> {
-  /** Tells apart passes that make different calls on the same chunk. */
-  readonly key: string;
-  lower(chunk: Block, parts: readonly Part[], scratch: Arena): [Places, Phase[]];
-  /** These get the heap's elements, and the chunk's range of rows. */
-  write(heap: Float64Array, places: Places, range: Range): void;
-  read?(heap: Float64Array, places: Places, range: Range): void;
-}
-
-const lowered = new Cache<{ places: unknown; schedule: Schedule; top: number }>(1024);
+/** Up to this many columns, a block's Gram matrix is small enough to be made while the block is in the cache. */
+const MOST_BLOCKWISE = 64;
 
 const column = (offset: number, { row, rows }: Part): Layout => dense([rows], offset + row);
 const rangeOf = (values: Float64Array, [start, length]: Range): Float64Array => values.subarray(start, start + length);
@@ -60,43 +28,27 @@ export class ResidentRows implements Rows {
   readonly #columns: Int32Array;
   /** How many columns are stored, which the ones are not. */
   readonly #stored: number;
-  readonly #chunks: readonly { readonly range: Range; readonly offset: number }[];
-  /** The offset at which a chunk lies, to the chunk that was last put there. */
-  readonly #loaded = new Map<number, Range>();
-  readonly #lodger: { readonly start: number };
-  readonly #scratch: number;
+  readonly #chunks: Chunks;
+  /** The combinations for the table's `foreseen` factors, once a Gram matrix has brought them along. */
+  readonly #combined = new Map<Float64Array, Float64Array>();
 
   constructor(heap: Heap, table: Table, units: Units, columns: Int32Array) {
-    const [count, stored] = [table.rows.length, columns.length - table.first];
-    this.count = count;
+    this.count = table.rows.length;
     this.width = columns.length;
     this.#heap = heap;
     this.#table = table;
     this.#units = units;
     this.#columns = columns;
-    this.#stored = stored;
-    const squares = Math.min(count, units.scales.length) ** 2 * HEADROOM.squares;
-    this.#lodger = { start: TILE_BYTES + HEADROOM.bytes + 64 * Math.ceil(squares / 8) };
-    const arena = new Arena(this.#lodger.start);
-    const others = count * (OTHERS.vectors + OTHERS.vectorsPerTarget * (table.targets ?? 1)) + OTHERS.scratch;
-    let room = Math.max(KEPT.least, Math.min(KEPT.most, count * table.x.shape[1] - others));
-    let offset = 0;
-    const height = Math.max(CHUNK_ELEMENTS / (stored + COLUMNS_BESIDE), LEAST_ASPECT * stored);
-    this.#chunks = ranges(0, count, height, 8).map((range) => {
-      // Once there is no room, the last place serves all the rest in turn.
-      if (room > 0) offset = arena.take(range[1] * stored, "float64");
-      room -= range[1] * stored;
-      return { range, offset };
-    });
-    this.#scratch = arena.top;
+    this.#stored = columns.length - table.first;
+    this.#chunks = new Chunks(heap, table, units, columns.subarray(table.first));
   }
 
   times(vector: Float64Array, out: Float64Array = new Float64Array(this.count)): Float64Array {
-    this.#run({
+    this.#chunks.run({
       key: "times",
       lower: ({ rows, width }, parts, scratch) => {
         const [byColumn, byRow] = [1 + width, rows].map((length) => scratch.take(length, "float64"));
-        return [{ byColumn, byRow }, [parts.map((part) => [timesCall(part, byColumn, byRow + part.row)])]];
+        return [{ byColumn, byRow }, parts.map((part) => [timesCall(part, byColumn, byRow + part.row)])];
       },
       write: (heap, { byColumn }) => this.#putVector(heap, byColumn, vector),
       read: (heap, { byRow }, [start, rows]) => out.set(heap.subarray(byRow, byRow + rows), start),
@@ -105,33 +57,29 @@ export class ResidentRows implements Rows {
   }
 
   combine(factors: Float64Array): Float64Array {
-    const total = new Float64Array(1 + this.#stored);
-    this.#run(combining(factors, total));
-    return total.subarray(1 - this.#table.first);
+    const known = this.#combined.get(factors);
+    const total = known ?? new Float64Array(1 + this.#stored);
+    if (!known) this.#chunks.run(combining([factors], [total]));
+    return total.slice(1 - this.#table.first);
   }
 
   gram(factors?: Float64Array): Float64Array {
     const few = factors && gramOfFew(this, factors);
     if (few) return few;
-    const { first } = this.#table;
-    const [width, stored] = [this.width, this.#stored];
-    const [gram, byOnes] = [new Float64Array(width * width), new Float64Array(1 + stored)];
-    const ones = combining(factors, byOnes);
-    this.#run({
-      key: `gram ${!factors} ${!getBlas()}`,
-      lower: (chunk, parts, scratch) => {
-        const [places, phases] = ones.lower(chunk, parts, scratch);
-        const result = scratch.take(stored * stored, "float64");
-        const product = lowerGram(chunk, factors && dense([chunk.rows], places.byRow), result, scratch);
-        return [{ ...places, result }, [...phases, ...product]];
-      },
-      write: ones.write,
-      read: (heap, places, range) => {
-        ones.read(heap, places, range);
-        for (let i = first, at = places.result; i < width; i++)
-          for (let j = first; j < width; j++) gram[i * width + j] += heap[at++];
-      },
-    } satisfies Pass<Combining & { result: number }>);
+    const [{ first, foreseen = [] }, width, stored] = [this.#table, this.width, this.#stored];
+    const along = foreseen.filter((each) => !this.#combined.has(each));
+    const [byOnes, ...totals] = [factors, ...along].map(() => new Float64Array(1 + stored));
+    const triangles = this.#chunks.run(this.#squaring(combining([factors, ...along], [byOnes, ...totals]), !!factors));
+    for (const [k, each] of along.entries()) this.#combined.set(each, totals[k]);
+
+    const square = triangles.subarray(0, stored ** 2);
+    for (let at = square.length; at < triangles.length; at += square.length)
+      addScaled(square, 1, triangles.subarray(at, at + square.length));
+    const gram = new Float64Array(width * width);
+    for (let i = first; i < width; i++) {
+      for (let j = i, at = (i - first) * (stored + 1); j < width; j++)
+        gram[i * width + j] = gram[j * width + i] = square[at++];
+    }
     for (let j = 0; j < width * first; j++) gram[j] = gram[j * width] = byOnes[j];
     return gram;
   }
@@ -148,8 +96,8 @@ export class ResidentRows implements Rows {
       reducers.map((name) => REDUCERS[name].identity),
       size,
     );
-    const found = sweeps.map(() => start.slice());
-    this.#run({
+    const found = sweeps.map(() => new Float64Array(start.length));
+    this.#chunks.run({
       key: `sweep ${formula.id} ${sweeps.map(({ columns }) => columns.map((each) => typeof each))}`,
       lower: ({ rows }, parts, scratch) => {
         const take = (length: number): number => scratch.take(length, "float64");
@@ -176,7 +124,7 @@ export class ResidentRows implements Rows {
             ];
           }),
         );
-        return [places, [tasks]];
+        return [places, tasks];
       },
       write: (heap, places, range) => {
         sweeps.forEach(({ vector, columns }, s) => {
@@ -189,6 +137,7 @@ export class ResidentRows implements Rows {
       },
       read: (heap, places, [row, rows]) => {
         places.forEach(({ outputs, totals }, s) => {
+          if (row === 0) found[s].set(start);
           sweeps[s].outputs.set(heap.subarray(outputs, outputs + rows), row);
           for (const at of totals) {
             for (let j = 0; j < size; j++) found[s][j] += heap[at + j];
@@ -211,113 +160,68 @@ export class ResidentRows implements Rows {
     heap.set(vector, offset + 1 - this.#table.first);
   }
 
-  #run<Places>(pass: Pass<Places>): void {
-    if (this.#heap.lodger !== this.#lodger) this.#loaded.clear();
-    for (const { range, offset } of this.#chunks) {
-      if (this.#loaded.get(offset) !== range) this.#runOn(this.#loading(), range, offset);
-      this.#loaded.set(offset, range);
-      this.#runOn(pass, range, offset);
-    }
-  }
-
-  #runOn<Places>(pass: Pass<Places>, range: Range, offset: number): void {
-    const [heap, rows, width] = [this.#heap, range[1], this.#stored];
-    const { places, schedule, top } = lowered.get(`${pass.key} ${offset} ${rows} ${width} ${this.#scratch}`, () => {
-      const scratch = new Arena(this.#scratch);
-      const blocks = ranges(0, rows, BLOCK_ELEMENTS / (width + COLUMNS_BESIDE), 8);
-      const parts = blocks.map(([row, length]) => ({ offset: offset + row * width, rows: length, width, row }));
-      const [places, phases] = pass.lower({ offset, rows, width }, parts, scratch);
-      return { places, schedule: new Schedule(heap, phases, scratch), top: scratch.top };
-    });
-    heap.reserve(top, "fitLinear");
-    heap.owner = undefined;
-    heap.lodger = this.#lodger;
-    surviveWorkers(() => {
-      pass.write(heap.arrays.float64 as Float64Array, places as Places, range);
-      schedule.load();
-      schedule.run();
-    });
-    pass.read?.(heap.arrays.float64 as Float64Array, places as Places, range);
-  }
-
-  /** The pass that copies a chunk of x into the heap, and standardises it there. */
-  #loading(): Pass<{ chunk: number; centres: number; factors: number }> {
-    const features = this.#columns.subarray(this.#table.first);
+  /** Makes a pass also sum upper triangles, which add up to the Gram matrix. Its first factors may be the weights. */
+  #squaring(pass: Pass<Combining[]>, isWeighted: boolean): Pass<Combining[]> {
+    const size = this.#stored ** 2;
+    const isBlockwise = this.#stored <= MOST_BLOCKWISE;
+    const hasSyrk = !isWeighted && getBlas()?.syrk !== undefined;
     return {
-      key: "load",
-      lower: ({ offset, width }, parts, scratch) => {
-        const [centres, factors] = [width, width].map((length) => scratch.take(length, "float64"));
-        const tasks = parts.map((part) => {
-          const block = dense([part.rows, width], part.offset);
-          const units = [centres, factors].map((at) => ({ shape: block.shape, stride: [0, 1], offset: at }));
-          const inputs = [block, ...units];
-          return [mapCall(STANDARDISE, "float64", [...STANDARDISE.traits.used.map((i) => inputs[i]), block])];
-        });
-        return [{ chunk: offset, centres, factors }, [tasks]];
-      },
-      write: (heap, { chunk, centres, factors }, range) => {
-        heap.set(gather(this.#units.centres, features), centres);
-        heap.set(
-          gather(this.#units.scales, features).map((scale) => 1 / scale),
-          factors,
-        );
-        copyRows(heap.subarray(chunk), this.#table, features, range);
+      ...pass,
+      key: `gram ${isWeighted} ${hasSyrk} ${pass.key}`,
+      sums: size * (isBlockwise ? this.#chunks.parts : 1),
+      lower: (chunk, parts, scratch, sums) => {
+        const [places, tasks] = pass.lower(chunk, parts, scratch, sums);
+        const addGram = ({ offset, rows, width, row }: Part, triangle: number) => {
+          const weights = isWeighted ? dense([rows, 1], places[0].byRow + row) : undefined;
+          return lowerGram("float64", dense([rows, width], offset), weights, triangle, scratch, true);
+        };
+        if (isBlockwise)
+          return [places, tasks.map((task, p) => task.concat(addGram(parts[p], sums + p * size).flat(2)))];
+        return [places, tasks, hasSyrk ? [syrkPhase(this.#heap, chunk, sums)] : addGram({ ...chunk, row: 0 }, sums)];
       },
     };
   }
 }
 
-/** BLAS computes both triangles, and is still the quicker where it takes the product. */
-function lowerGram(
-  { offset, rows, width }: Block,
-  weights: Layout | undefined,
-  result: number,
-  scratch: Arena,
-): Phase[] {
-  const x = dense([rows, width], offset);
-  const [product, transpose] = [new ProductOperation("float64", [], width, rows, width), pickAxes(x, [1, 0])];
-  if (!weights && blasOperands(product, transpose, x))
-    return product.lower([transpose, x], [result], scratch) as Phase[];
-  return new GramOperation("float64", [], rows, width).lower(weights ? [x, weights] : [x], [result], scratch);
-}
-
-interface Combining {
-  readonly byRow: number;
-  readonly totals: readonly number[];
-}
-
-/** The pass that adds Σ factor·row to `total`, ones first. Each factor is 1 if there are none. */
-function combining(factors: Float64Array | undefined, total: Float64Array): Required<Pass<Combining>> {
-  return {
-    key: "combine",
-    lower: ({ rows }, parts, scratch) => {
-      const byRow = scratch.take(rows, "float64");
-      const totals = parts.map(() => scratch.take(total.length, "float64"));
-      return [{ byRow, totals }, [parts.map((part, p) => [combineCall(part, totals[p], byRow + part.row)])]];
-    },
-    write: (heap, { byRow, totals }, range) => {
-      if (factors) heap.set(rangeOf(factors, range), byRow);
-      else heap.fill(1, byRow, byRow + range[1]);
-      for (const at of totals) heap.fill(0, at, at + total.length);
-    },
-    read: (heap, { totals }) => {
-      for (const at of totals) addScaled(total, 1, heap.subarray(at, at + total.length));
-    },
+function syrkPhase(heap: Heap, { offset, rows, width }: Block, triangle: number): () => void {
+  return () => {
+    const elements = heap.arrays.float64 as Float64Array;
+    getBlas()?.syrk?.(rows, width, elements.subarray(offset), elements.subarray(triangle));
   };
 }
 
-/** Copies a range of a table's rows, as x has them. */
-function copyRows(target: Float64Array, { x, rows, first }: Table, features: Int32Array, [start, length]: Range): void {
-  const { data } = x;
-  const [rowStride, columnStride] = x.stride;
-  const isRun = rows[start + length - 1] - rows[start] === length - 1 && features.length === x.shape[1] && isDense(x);
-  if (isRun) {
-    const from = x.offset + rows[start] * features.length;
-    target.set(data.subarray(from, from + length * features.length));
-    return;
-  }
-  for (let i = start, filled = 0; i < start + length; i++) {
-    const from = x.offset + rows[i] * rowStride - first * columnStride;
-    for (let k = 0; k < features.length; k++) target[filled++] = data[from + features[k] * columnStride];
-  }
+/** Where a chunk's factors lie, and each of its parts' combinations. */
+interface Combining {
+  readonly byRow: number;
+  readonly byPart: readonly number[];
+}
+
+/** The pass that writes Σ factor·row to a total for each set of factors, ones first. Without a set, each factor is 1. */
+function combining(factors: readonly (Float64Array | undefined)[], totals: readonly Float64Array[]): Pass<Combining[]> {
+  const size = totals[0].length;
+  return {
+    key: `combine ${factors.length}`,
+    lower: ({ rows }, parts, scratch) => {
+      const take = (length: number): number => scratch.take(length, "float64");
+      const places = factors.map(() => ({ byRow: take(rows), byPart: parts.map(() => take(size)) }));
+      const tasks = parts.map((part, p) =>
+        places.map(({ byRow, byPart }) => combineCall(part, byPart[p], byRow + part.row)),
+      );
+      return [places, tasks];
+    },
+    write: (heap, places, range) => {
+      factors.forEach((each, k) => {
+        const { byRow, byPart } = places[k];
+        if (each) heap.set(rangeOf(each, range), byRow);
+        else heap.fill(1, byRow, byRow + range[1]);
+        for (const at of byPart) heap.fill(0, at, at + size);
+      });
+    },
+    read: (heap, places, [row]) => {
+      totals.forEach((total, k) => {
+        if (row === 0) total.fill(0);
+        for (const at of places[k].byPart) addScaled(total, 1, heap.subarray(at, at + size));
+      });
+    },
+  };
 }
