@@ -346,6 +346,7 @@ function majority(values: Float64Array): number {
     if (lead === 0) leader = values[i];
     lead += values[i] === leader ? 1 : -1;
   }
+  if (leader === 0) return 0;
   for (let i = 0; i < values.length; i++) if (values[i] === leader) votes++;
   return 2 * votes > values.length ? leader : 0;
 }
