@@ -96,8 +96,8 @@ export function* solveByFolding(problem: LinearProblem): Search<boolean> {
   const part = partOf(problem, sampled);
   rescale(part.weights, sumOf(terms.weights) / sumOf(part.weights));
   const sample = new SmallProblem(problem, [part]);
-  const rough = Math.max(ROUGH * spread(sample), NARROWEST * sample.size);
-  if (sample.follow(widestFor(sample), () => rough)) moveIfBetter(problem, sample.point);
+  const rough = (): number => Math.max(ROUGH * spread(sample), NARROWEST * sample.size);
+  if (sample.follow(widestFor(sample), rough)) moveIfBetter(problem, sample.point);
   yield;
 
   const reaches = reachesOf(problem);
