@@ -18,7 +18,7 @@ function exactFit(rows: number, features: number, isWeighted = false) {
   return fit.coef.toArray();
 }
 
-test("a table that the heap cannot keep gives the same bits on any number of threads", () => {
+test.runIf(ALL)("a table that the heap cannot keep gives the same bits on any number of threads", () => {
   const [alone, ...shared] = [1, 2, 3].map((threads) => {
     setThreads(threads);
     return exactFit(230_001, 23);

@@ -27,6 +27,12 @@ describe.runIf(process.getBuiltinModule)("the bits of a result are those of one 
     ["no shared memory", false],
   ])("%s", (condition, shared) => expect(train(condition)).toEqual({ hashes: alone.hashes, shared }));
 
+  test("in a regression that loses a worker in the middle of a pass", () => {
+    const { hashes } = train("1 thread", "regression");
+    for (const condition of ALL ? ["a worker throws", "a lost worker writes on"] : ["a worker throws"])
+      expect(train(condition, "regression")).toEqual({ hashes, shared: true });
+  });
+
   test.runIf(ALL)("with BLAS, which workers call too", () => {
     const { hashes } = train("1 thread", "BLAS");
     for (const condition of ["2 threads", "5 threads", "a worker dies"])

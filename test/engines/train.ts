@@ -60,14 +60,14 @@ Atomics.compareExchange = (board, cell, expected, value) => {
   return found;
 };
 
-const { Adam, compile, HuberLoss, Linear, manualSeed, randn, Sequential, setThreads, Tanh } = await import(
+const { Adam, compile, fitLinear, HuberLoss, Linear, manualSeed, randn, Sequential, setThreads, Tanh } = await import(
   "../../src/index.ts"
 );
 const count = Number.parseInt(condition, 10) || 2;
 setThreads(count);
 if (process.argv[3] === "BLAS") await (await import("../../src/blas/index.ts")).useBlas();
 
-function train() {
+function trainNetwork() {
   manualSeed(1);
   const options = { dtype: "float32" };
   const model = new Sequential(new Linear(40, 70, options), new Tanh(), new Linear(70, 3, options));
@@ -80,6 +80,15 @@ function train() {
   for (const tensor of [...losses, ...model.parameters()]) hash.update(tensor.toTypedArray());
   return hash.digest("hex");
 }
+
+/** Its rows fill several chunks, which tasks standardise in place and add to running sums. */
+function fitRegression() {
+  manualSeed(1);
+  const { coef, losses } = fitLinear(randn([30_001, 30]), randn([30_001, 2]));
+  return createHash("sha1").update(coef.toTypedArray()).update(losses.toTypedArray()).digest("hex");
+}
+
+const train = process.argv[3] === "regression" ? fitRegression : trainNetwork;
 
 // Workers start lazily and in their own time, so the training is repeated until they have had a share.
 const expectsWorkers = count > 1 && !condition.startsWith("no ");

@@ -1,12 +1,13 @@
 // Products of a row-major float64 matrix and a vector. The matrix is taken to have a first column of ones, which is not
-// stored. Four rows go together, so that each load of the vector, or of the totals, serves four multiplications.
+// stored. Rows go in groups, so that each load of the vector, or of the totals, serves a multiplication for each. A kernel
+// is written for one width, which lets one register address all the rows of a group.
 import { type Assembler, advance, type Code, countOn, i32, type Local, TYPE, when } from "../wasm/assembler.ts";
 import { kernel } from "../wasm/kernel.ts";
 import type { Call } from "../wasm/schedule.ts";
 import { Simd, upperHalf } from "../wasm/simd.ts";
 import { multiplyAdd } from "./kernel.ts";
 
-const GROUP = 4;
+const GROUP = 8;
 
 /** A matrix in the heap. Offsets count elements. */
 export interface Block {
@@ -68,35 +69,33 @@ export function combineCall(block: Block, totals: number, factors: number): Call
 }
 
 function callOf(name: string, block: Block, byColumn: number, byRow: number, write: (group: Group) => Code): Call {
-  const isOdd = block.width % 2 === 1;
   return {
-    kernel: kernel(`${name} ${isOdd}`, (assembler) => writeLoops(assembler, isOdd, write)),
-    args: [8 * block.offset, block.rows, 8 * block.width, 8 * byColumn, 8 * byRow],
+    kernel: kernel(`${name} ${block.width}`, (assembler) => writeLoops(assembler, block.width, write)),
+    args: [8 * block.offset, block.rows, 8 * byColumn, 8 * byRow],
   };
 }
 
-function writeLoops(assembler: Assembler, isOdd: boolean, write: (group: Group) => Code): Code {
+function writeLoops(assembler: Assembler, width: number, write: (group: Group) => Code): Code {
   const simd = new Simd(assembler, "float64");
-  const [matrix, rows, rowBytes, byColumn, byRow] = [0, 1, 2, 3, 4].map(() => assembler.argument());
+  const [matrix, rows, byColumn, byRow] = [0, 1, 2, 3].map(() => assembler.argument());
   const [row, column] = [assembler.local(TYPE.i32), assembler.local(TYPE.i32)];
-  const pairsEnd = assembler.hoist(TYPE.i32, i32.and(rowBytes.get, i32.of(-16)));
+  const [rowBytes, pairsEnd] = [8 * width, 16 * Math.floor(width / 2)];
   const entry = i32.add(i32.add(byColumn.get, i32.of(8)), column.get);
+  const address = i32.add(matrix.get, column.get);
   const loops = [GROUP, 1].map((size) => {
-    const starts = Array.from({ length: size }, () => assembler.local(TYPE.i32));
-    const addresses = starts.map((start) => i32.add(start.get, column.get));
+    const registers = Array.from({ length: size }, () => assembler.local(TYPE.v128));
     const eachPair: Group["eachPair"] = (step) => {
-      const pairs = addresses.map((address) => simd.load(address));
-      const singles = addresses.map((address) => simd.loadSplat(address));
+      const pairs = registers.map((_, r) => simd.load(address, r * rowBytes));
+      const singles = registers.map((_, r) => simd.loadSplat(address, r * rowBytes));
       return [
         column.set(i32.of(0)),
-        when(pairsEnd.get, countOn(column, pairsEnd.get, 16, step(entry, pairs, false))),
-        isOdd ? step(entry, singles, true) : [],
+        pairsEnd > 0 ? countOn(column, i32.of(pairsEnd), 16, step(entry, pairs, false)) : [],
+        pairsEnd < rowBytes ? step(entry, singles, true) : [],
       ];
     };
-    const registers = starts.map(() => assembler.local(TYPE.v128));
     const body = [
-      starts.map((start) => [start.set(matrix.get), advance(matrix, rowBytes.get)]),
       write({ simd, registers, byColumn: byColumn.get, byRow: byRow.get, eachPair }),
+      advance(matrix, i32.of(size * rowBytes)),
       advance(byRow, i32.of(8 * size)),
     ];
     const end = i32.and(rows.get, i32.of(-size));

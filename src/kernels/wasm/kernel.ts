@@ -6,7 +6,7 @@ type Run = (address: number) => void;
 
 let kernelCount = 0;
 
-/** A compiled function over the heap. Sizes and addresses are arguments, so one kernel serves every shape. */
+/** A compiled function over the heap. Addresses and most sizes are arguments, so one kernel serves many shapes. */
 export class Kernel {
   readonly id = kernelCount++;
   /** The module or the script, from which workers make their own instance. */

@@ -5,6 +5,7 @@ import { counted } from "../../support/words.ts";
 import type { TensorLike } from "../../tensor/convert.ts";
 import { wrap } from "../../tensor/execute.ts";
 import type { Tensor } from "../../tensor/tensor.ts";
+import { addScaled } from "../algebra.ts";
 import { type LinearMethods, withInference } from "../inference/linear.ts";
 import { CONVERGED, failure, type Verdict } from "../solution.ts";
 import type { Alias, Model } from "./basis/basis.ts";
@@ -116,7 +117,8 @@ interface Found {
 }
 
 function addLosses(losses: Float64Array, { rows }: Group, factor: number, terms: Float64Array): void {
-  for (let i = 0; i < rows.length; i++) losses[rows[i]] += factor * terms[i];
+  if (rows.length === losses.length) addScaled(losses, factor, terms);
+  else for (let i = 0; i < rows.length; i++) losses[rows[i]] += factor * terms[i];
 }
 
 function assemble(request: Request, { l2, isGreatest }: Choice, { models, courses, losses, spans }: Found): LinearFit {
