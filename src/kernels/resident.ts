@@ -52,7 +52,7 @@ export class ResidentInputs {
   /** `runInHeap` as a function to call often. The operations must be of one type, and leave their inputs as they are. */
   prepare(operation: Lowered, variant: string): () => FloatArray[] {
     const [heap, inputs] = [this.#heap, this.#inputs];
-    const calls = callsOf(heap, operation, inputs, variant);
+    const calls = callsOf(heap, operation, inputs, `linked ${variant}`, true);
     return () => {
       const results = run(heap, calls, inputs, heap.owner === this.#token ? 1 : inputs.length);
       heap.owner = this.#token;
@@ -61,11 +61,12 @@ export class ResidentInputs {
   }
 }
 
-function callsOf(heap: Heap, operation: Lowered, inputs: readonly Layout[], variant: string): Prepared {
+/** Linking makes many calls one, at the price of compiling a small module. */
+function callsOf(heap: Heap, operation: Lowered, inputs: readonly Layout[], variant: string, link = false): Prepared {
   const { name, dtype, shapes } = operation;
   let key = `${name} ${variant} ${dtype} ${shapes.join(" ")}`;
   for (const { shape, stride } of inputs) key += ` ${shape} ${stride}`;
-  return prepared.get(key, () => prepare(heap, operation, inputs));
+  return prepared.get(key, () => prepare(heap, operation, inputs, link));
 }
 
 /** Copies the first `missing` inputs in, and makes the calls. */
@@ -85,7 +86,7 @@ function run(heap: Heap, calls: Prepared, inputs: readonly View[], missing: numb
   return results.map(({ start, end }) => heap.arrays[dtype].subarray(start, end));
 }
 
-function prepare(heap: Heap, operation: Lowered, inputs: readonly Layout[]): Prepared {
+function prepare(heap: Heap, operation: Lowered, inputs: readonly Layout[], link: boolean): Prepared {
   const { name, dtype, shapes } = operation;
   const arena = new Arena(TILE_BYTES);
   const copies = inputs.map(({ shape, stride }) => {
@@ -110,5 +111,5 @@ function prepare(heap: Heap, operation: Lowered, inputs: readonly Layout[]): Pre
     arena,
   );
   const results = starts.map((start, j) => ({ start, end: start + sizeOf(shapes[j]) }));
-  return { name, dtype, copies, results, schedule: new Schedule(heap, phases, arena), top: arena.top };
+  return { name, dtype, copies, results, schedule: new Schedule(heap, phases, arena, link), top: arena.top };
 }

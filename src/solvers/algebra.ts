@@ -42,6 +42,13 @@ export function rescale(a: Float64Array, factor: number): Float64Array {
   return a;
 }
 
+/** The product of two vectors, entry by entry. */
+export function timesEach(a: Float64Array, b: Float64Array): Float64Array {
+  const products = new Float64Array(a.length);
+  for (let i = 0; i < a.length; i++) products[i] = a[i] * b[i];
+  return products;
+}
+
 /** About the median size of the values that are not 0. */
 export function typicalSize(values: Float64Array): number | undefined {
   const sizes = new Float64Array(values.length);
@@ -57,7 +64,9 @@ export function unitVector(length: number, index: number): Float64Array {
 
 /** A vector that follows no pattern which data are likely to have. */
 export function generic(length: number): Float64Array {
-  return new Float64Array(length).map((_, j) => Math.sin(1 + j * j));
+  const vector = new Float64Array(length);
+  for (let j = 0; j < length; j++) vector[j] = Math.sin(1 + j * j);
+  return vector;
 }
 
 /** The whole numbers from `start` up to but not including `end`. */

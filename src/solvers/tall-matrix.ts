@@ -58,12 +58,31 @@ export function mapColumns(
   reducers: Reducers,
   out?: Float64Array,
 ): Float64Array[] {
-  const layout = dense([count]);
-  const inputs = columns.map((column) => (typeof column === "number" ? viewOfNumber(column) : viewOf(column, layout)));
-  const results = reducers.map((reducer, j) => (j === 0 && out) || new Float64Array(reducer ? 1 : count));
-  const reductions = reducers.map((reducer) => reducer && { reducer, axes: [0] });
-  new MapOperation("loss", formula, "float64", layout.shape, reductions).run(inputs, results);
+  const operation = operationOf(formula, count, reducers);
+  const layout = dense(operation.shape);
+  const inputs: View[] = [];
+  const results: Float64Array[] = [];
+  for (let i = 0; i < columns.length; i++) {
+    const column = columns[i];
+    inputs.push(typeof column === "number" ? viewOfNumber(column) : viewOf(column, layout));
+  }
+  for (let j = 0; j < reducers.length; j++) results.push((j === 0 && out) || new Float64Array(reducers[j] ? 1 : count));
+  operation.run(inputs, results);
   return results;
+}
+
+/** A solver runs a formula in one way many times, so the last operation of each is kept. */
+const operations = new WeakMap<Formula, MapOperation>();
+
+function operationOf(formula: Formula, count: number, reducers: Reducers): MapOperation {
+  const last = operations.get(formula);
+  let fits = last?.shape[0] === count && last.reductions.length === reducers.length;
+  for (let j = 0; fits && j < reducers.length; j++) fits = last?.reductions[j]?.reducer === reducers[j];
+  if (last && fits) return last;
+  const reductions = reducers.map((reducer) => reducer && { reducer, axes: [0] });
+  const operation = new MapOperation("loss", formula, "float64", [count], reductions);
+  operations.set(formula, operation);
+  return operation;
 }
 
 /** Sweeps as three passes each. */

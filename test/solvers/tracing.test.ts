@@ -156,3 +156,20 @@ test.each(WAYS)("no minimum is claimed where uneven weights hide it: %s", (_, wr
   expect(fitAt(1e9).converged).toBe(true);
   expectClose(Object.values(fitAt(1e9).params), [3, 27], 1e-5);
 });
+
+test("a curve's fit is the same when other work takes the heap between its steps", () => {
+  const time = tensor(Array.from({ length: 300 }, (_, i) => i / 100));
+  const fitTo = (rate: number, onIteration?: () => void) => {
+    const targets = time.mul(-rate).exp().mul(3).add(time.mul(40).sin().div(50));
+    const start = { size: 1, decay: 1 };
+    const { params } = gaussNewton(({ size, decay }) => time.mul(decay).neg().exp().mul(size), start, targets, {
+      onIteration,
+    });
+    return [params.size.item(), params.decay.item()];
+  };
+  const alone = fitTo(2);
+  const square = time.reshape([-1, 1]).mul(time);
+  expect(alone[1]).toBeCloseTo(2, 1);
+  expect(fitTo(2, () => void square.matmul(square))).toEqual(alone);
+  expect(fitTo(2, () => void fitTo(0.5))).toEqual(alone);
+});

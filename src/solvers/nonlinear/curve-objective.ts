@@ -37,6 +37,7 @@ function formulasOf(curve: Formula, rowLoss: RowLoss) {
         ...row.map((entry) => entry.square().mul(weight)),
         ...row.flatMap((entry, i) => row.slice(0, i + 1).map((other) => entry.mul(curvature).mul(other))),
         ...sizeTerms(output, weight, slope, curvature),
+        ...(rowLoss.isReweighted ? [] : [rowLoss.value(output, inputs)]),
       ];
     }),
     bend: formula(([output, ...row], inputs, other) => {
@@ -49,6 +50,20 @@ function formulasOf(curve: Formula, rowLoss: RowLoss) {
 
 type Formulas = ReturnType<typeof formulasOf>;
 
+/** The sums of the formula `expansion`, for so many parameters, by name. */
+function expansionOf(sums: FloatArray, count: number): Expansion {
+  const gradient = new Float64Array(count);
+  const effects = new Float64Array(count);
+  const hessian = new Float64Array(count * count);
+  let at = 2 * count;
+  for (let i = 0; i < count; i++) {
+    gradient[i] = sums[i];
+    effects[i] = Math.sqrt(sums[count + i]);
+    for (let j = 0; j <= i; j++) hessian[i * count + j] = hessian[j * count + i] = sums[at++];
+  }
+  return { sizes: sizesOf(sums, at), gradient, effects, hessian };
+}
+
 /** The weighted mean loss of a curve. */
 export class CurveObjective extends Objective {
   readonly #formulas: Formulas;
@@ -59,6 +74,10 @@ export class CurveObjective extends Objective {
   /** For each input, which of those holds it. */
   readonly #homes: number[];
   readonly #passes: { [Name in keyof Formulas]?: () => FloatArray[] } = {};
+  /** The point of the last value, until it is expanded. */
+  #unexpanded: Float64Array | undefined;
+  /** The expansion that came with a value. */
+  #ahead: { readonly x: Float64Array; readonly expansion: Expansion } | undefined;
 
   private constructor(formulas: Formulas, curve: Curve, predictions: Predictions, rowLoss: RowLoss, data: Data) {
     super(predictions, rowLoss, data);
@@ -87,23 +106,18 @@ export class CurveObjective extends Objective {
     return isPossible ? new CurveObjective(formulas, curve, predictions, rowLoss, data) : undefined;
   }
 
+  /** While steps are being taken, each point's expansion is wanted next. If no shaping can alter it, one pass gives both. */
   override value(x: Float64Array, width: number): number {
-    return this.#sums("value", x, x, { width, irlsShare: 0 })[0];
+    const expands = !this.#unexpanded && !this.rowLoss.isReweighted;
+    this.#unexpanded = x;
+    const sums = this.#sums(expands ? "expansion" : "value", x, x, { width, irlsShare: 0 });
+    if (expands) this.#ahead = { x, expansion: expansionOf(sums, x.length) };
+    return sums[sums.length - 1];
   }
 
   override expand(x: Float64Array, shaping: Shaping): Expansion {
-    const sums = this.#sums("expansion", x, x, shaping);
-    const count = x.length;
-    const gradient = new Float64Array(count);
-    const effects = new Float64Array(count);
-    const hessian = new Float64Array(count * count);
-    let at = 2 * count;
-    for (let i = 0; i < count; i++) {
-      gradient[i] = sums[i];
-      effects[i] = Math.sqrt(sums[count + i]);
-      for (let j = 0; j <= i; j++) hessian[i * count + j] = hessian[j * count + i] = sums[at++];
-    }
-    return { sizes: sizesOf(sums, at), gradient, effects, hessian };
+    if (x === this.#unexpanded) this.#unexpanded = undefined;
+    return x === this.#ahead?.x ? this.#ahead.expansion : expansionOf(this.#sums("expansion", x, x, shaping), x.length);
   }
 
   override bend(x: Float64Array, to: Float64Array, shaping: Shaping): Float64Array {

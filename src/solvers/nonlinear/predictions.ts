@@ -95,7 +95,8 @@ export class Predictions {
 
   /** The chosen elements of anything that broadcasts to the model's shape. */
   pick(all: Tensor): Tensor {
-    const flat = all.broadcastTo(this.#shape).reshape([-1]).to("float64");
+    const whole = sameShape(all.shape, this.#shape) ? all : all.broadcastTo(this.#shape);
+    const flat = (whole.ndim === 1 ? whole : whole.reshape([-1])).to("float64");
     return this.#chosen ? flat.indexSelect(0, this.#chosen) : flat;
   }
 }

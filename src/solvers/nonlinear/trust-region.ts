@@ -1,7 +1,7 @@
 // Gauss–Newton steps inside a trust region (Moré, The Levenberg–Marquardt algorithm: implementation and theory, 1978).
 // Each parameter is measured by its effect on the predictions, and the end by the gain that is left, so neither depends
 // on units or offsets.
-import { addScaled, norm } from "../algebra.ts";
+import { addScaled, maxAbs, norm, timesEach } from "../algebra.ts";
 import { asVector, columnsOf, triangularFactor } from "../inference/factor.ts";
 import type { Parameters } from "../parameters.ts";
 import { CONVERGED, FLAT, failure, SEPARABLE, type Verdict } from "../solution.ts";
@@ -24,13 +24,6 @@ export const STUCK = failure(
 const ROUNDING = 1e-14;
 /** The share of its promised gain for which a step is taken, keeps the radius, and widens it: Moré's values. */
 const [ACCEPTED, FAIR, GOOD] = [1e-4, 0.25, 0.75];
-
-/** The length of a vector whose entries each have a factor. */
-function scaledNorm(vector: Float64Array, factors: Float64Array): number {
-  const scaled = new Float64Array(vector.length);
-  for (let j = 0; j < scaled.length; j++) scaled[j] = vector[j] * factors[j];
-  return norm(scaled);
-}
 
 /** A nonlinear fit in progress. */
 export class TrustRegion {
@@ -77,8 +70,8 @@ export class TrustRegion {
     const mayBeFlat = loss.traits.convex && !loss.traits.strictlyConvex;
     const isExact = loss.kind === "distance" && value === 0;
     if (force === 0) return mayBeFlat || isExact || stiffness > 0 ? CONVERGED : FLAT;
-    const broken = effects.findIndex((effect) => !Number.isFinite(effect));
-    if (broken >= 0) {
+    if (!Number.isFinite(maxAbs(effects))) {
+      const broken = effects.findIndex((effect) => !Number.isFinite(effect));
       return failure(
         `The derivative by parameter ${this.#parameters.name(broken)} is not finite here. Try another start.`,
       );
@@ -87,7 +80,7 @@ export class TrustRegion {
     for (let j = 0; j < x.length; j++) this.#units[j] = Math.max(this.#units[j], effects[j]);
     // The gradient that the slopes would give if none cancelled, and the size of the outputs before their parts do.
     const pull = Math.max(force, Math.sqrt(squares));
-    const size = scaledNorm(x, effects);
+    const size = norm(timesEach(x, effects));
     const noise = Number.EPSILON * (16 * (Math.abs(value) + moment) + 2 * force * size);
     const model = this.#model(expansion, pull);
     const full = model.bestStep(Infinity);
@@ -157,7 +150,7 @@ export class TrustRegion {
     const shaping = { width, irlsShare: this.#objective.rowLoss.isReweighted ? share : 0 };
     const expansion = gainRatio > ACCEPTED ? this.#objective.expand(next.x, shaping) : undefined;
     const isTaken =
-      expansion !== undefined && (expansion.sizes.force === 0 || expansion.effects.every(Number.isFinite));
+      expansion !== undefined && (expansion.sizes.force === 0 || Number.isFinite(maxAbs(expansion.effects)));
     if (!isTaken || gainRatio < FAIR) this.#radius = length / 4;
     else if (gainRatio > GOOD) this.#radius = Math.max(this.#radius ?? 0, 2 * length);
     if (!isTaken) return false;
@@ -219,7 +212,7 @@ export class TrustRegion {
 
   /** Where all targets are 0, only the start can give a size to parameters that tend to 0. */
   #hasVanished({ change }: TrialStep, effects: Float64Array): boolean {
-    const startSize = scaledNorm(this.#parameters.start, effects);
+    const startSize = norm(timesEach(this.#parameters.start, effects));
     return norm(change) <= ROUNDING * startSize && this.#objective.data.targets.abs().max().item() === 0;
   }
 
@@ -231,11 +224,13 @@ export class TrustRegion {
   /** A step that ends on a bound ends exactly there. */
   #moved(change: Float64Array): Point {
     const { lower, upper } = this.#parameters;
-    const moved = this.point.x.map((entry, j) => {
+    const { x } = this.point;
+    const moved = new Float64Array(x.length);
+    for (let j = 0; j < x.length; j++) {
       const unit = this.#units[j] || 1;
-      if (change[j] <= (lower[j] - entry) * unit) return lower[j];
-      return change[j] >= (upper[j] - entry) * unit ? upper[j] : entry + change[j] / unit;
-    });
+      if (change[j] <= (lower[j] - x[j]) * unit) moved[j] = lower[j];
+      else moved[j] = change[j] >= (upper[j] - x[j]) * unit ? upper[j] : x[j] + change[j] / unit;
+    }
     return this.#evaluate(this.#parameters.clamp(moved));
   }
 

@@ -19,6 +19,7 @@ import {
   type Solve,
   scatter,
   submatrix,
+  timesEach,
   unitVector,
 } from "../../algebra.ts";
 import type { Rows } from "../../tall-matrix.ts";
@@ -136,7 +137,7 @@ export function plainSpan(table: Table): Span | undefined {
 function leastEigenvalue(gram: Float64Array, solve: Solve): number {
   if (gram.length === 0) return 1;
   const lengths = diagonalOf(gram).map(Math.sqrt);
-  const stretched = (vector: Float64Array): Float64Array => vector.map((entry, j) => entry * lengths[j]);
+  const stretched = (vector: Float64Array): Float64Array => timesEach(vector, lengths);
   let vector = generic(lengths.length);
   for (let i = 0; i < INVERSE_ITERATIONS; i++) vector = stretched(solve(stretched(rescale(vector, 1 / norm(vector)))));
   return 1 / norm(vector);
