@@ -94,7 +94,7 @@ export class Chunks {
     const room = Math.max(KEPT.least, Math.min(KEPT.most, count * table.x.shape[1] - others));
     const all = ranges(0, count, Math.max(CHUNK_ELEMENTS / (width + COLUMNS_BESIDE), LEAST_ASPECT * width), 8);
     const size = all[0][1] * width;
-    const offsets = all.slice(0, Math.max(2, Math.ceil(room / size))).map(() => arena.take(size, "float64"));
+    const offsets = all.slice(0, Math.max(2, Math.floor(room / size))).map(() => arena.take(size, "float64"));
     // Once there is no room, the last two places serve all the rest in turn.
     while (offsets.length < all.length) offsets.push(offsets[offsets.length - 2]);
     this.#chunks = all.map((range, c) => ({ range, offset: offsets[c] }));
