@@ -103,7 +103,7 @@ const rows = listLosses().map(({ name, example: loss }) => {
   const ours = timeOurs(loss, output, target);
   const plain = name in PLAIN ? timePlain(loss, PLAIN[name], output, target) : Number.NaN;
   const isElementary = /\b(?:exp|log|log1p|pow|tanh)\(/.test(PLAIN[name]);
-  return [`\`${loss}\``, isElementary ? "yes" : "", plain, ...ours, plain / ours[1]];
+  return [`\`${loss}\``, isElementary ? "yes" : "", plain || "", ...ours, plain / ours[1] || ""];
 });
 const OURS = ["eager float32", "compiled float32", "compiled float64"];
 printTable(

@@ -63,6 +63,7 @@ function printSpeeds(): void {
       row("TensorFlow.js, ms", ({ tfjs }) => tfjs?.ms),
       row("jax-js, ms", ({ jax }) => jax?.ms),
       row("ndgrad's first call, ms", ({ ndgrad }) => ndgrad?.firstCall),
+      row("ndgrad's peak memory, MB", ({ ndgrad }) => ndgrad?.peak),
     ],
   );
   if (!names.includes("recurrent")) return;

@@ -9,6 +9,7 @@ const ALL = [
   "peers",
   "memory",
   "models",
+  "transforms",
   "shapes",
   "ceilings",
   "losses",

@@ -3,7 +3,7 @@ import type { Operand } from "../tensor/tensor.ts";
 import type { Updates } from "./buffers.ts";
 import type { Graph, Value } from "./graph.ts";
 import { Plan, type Results } from "./plan.ts";
-import type { Check } from "./trace.ts";
+import type { Check } from "./recording.ts";
 
 /** A plan that hands out its outputs only if some checks pass. */
 export class CheckedPlan {

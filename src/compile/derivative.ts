@@ -11,7 +11,8 @@ import { backpropagate, findOverwritten, overwritten } from "../tensor/tape.ts";
 import type { Operand, Tensor } from "../tensor/tensor.ts";
 import { CheckedPlan } from "./checked-plan.ts";
 import type { Value } from "./graph.ts";
-import type { Check, Lookup, Trace } from "./trace.ts";
+import type { Check, Lookup } from "./recording.ts";
+import type { Trace } from "./trace.ts";
 
 const NAME = "a compiled function";
 

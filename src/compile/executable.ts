@@ -2,9 +2,10 @@ import { getBlas } from "../kernels/product/blas.ts";
 import { TraceError } from "../tensor/context.ts";
 import type { Storage } from "../tensor/storage.ts";
 import type { Tensor } from "../tensor/tensor.ts";
+import type { Lookup } from "./recording.ts";
 import { Replay } from "./replay.ts";
 import { hides, Snapshot } from "./snapshot.ts";
-import { type Lookup, Trace } from "./trace.ts";
+import { Trace } from "./trace.ts";
 
 /** A call to trace. */
 export interface Call {

@@ -10,7 +10,8 @@ import { Derivative } from "./derivative.ts";
 import { countByStorage, Exits } from "./exits.ts";
 import type { Graph, Value } from "./graph.ts";
 import type { Results } from "./plan.ts";
-import type { Lookup, Passed, Trace } from "./trace.ts";
+import type { Lookup, Passed } from "./recording.ts";
+import type { Trace } from "./trace.ts";
 
 /** A plan, and what a call does with its outputs: the exits, the writes and the gradients, in that order. */
 export class Replay {

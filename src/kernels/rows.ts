@@ -5,23 +5,41 @@ import type { DType, FloatArray } from "./dtype.ts";
 import type { Shape, View } from "./layout.ts";
 import type { Operation } from "./operation.ts";
 
+/** Copies `length` elements. For rows this short, a call of `set` would cost more than the copy. */
+function copyRun(to: FloatArray, at: number, from: FloatArray, start: number, length: number): void {
+  let j = 0;
+  for (; j + 4 <= length; j += 4) {
+    const a = from[start + j];
+    const b = from[start + j + 1];
+    const c = from[start + j + 2];
+    const d = from[start + j + 3];
+    to[at + j] = a;
+    to[at + j + 1] = b;
+    to[at + j + 2] = c;
+    to[at + j + 3] = d;
+  }
+  for (; j < length; j++) to[at + j] = from[start + j];
+}
+
 /** From (matrix, rows): those rows, with zeros for none. */
 export function takeRows(dtype: DType, count: number, width: number): Operation {
   return {
     name: "Embedding",
     dtype,
     shapes: [[count, width]],
-    run([{ data, shape, stride, offset }, list], [output]) {
-      const rows = elementsOf(list);
-      const [down, across] = stride;
-      for (let i = 0; i < count; i++) {
-        const start = offset + (rows[i] | 0) * down;
-        if (rows[i] >= 0 && rows[i] < shape[0])
-          for (let j = 0; j < width; j++) output[i * width + j] = data[start + j * across];
-        else output.fill(0, i * width, (i + 1) * width);
-      }
+    run([matrix, list], [output]) {
+      readRows(elementsOf(matrix), elementsOf(list), output);
     },
   };
+}
+
+function readRows(matrix: FloatArray, rows: FloatArray, values: FloatArray): void {
+  const width = (values.length / rows.length) | 0;
+  for (let i = 0; i < rows.length; i++) {
+    const row = rows[i];
+    if (row >= 0 && row * width < matrix.length) copyRun(values, i * width, matrix, (row | 0) * width, width);
+    else values.fill(0, i * width, (i + 1) * width);
+  }
 }
 
 /** From (rows, values): the same, with the values of a row summed at its first mention, and none at the others. */
@@ -33,12 +51,17 @@ export function mergeRows(dtype: DType, count: number, width: number): Operation
     run(inputs, [merged, sums]) {
       const [rows, values] = inputs.map(elementsOf);
       const firsts = new Map<number, number>();
-      sums.fill(0);
+      merged.set(rows);
+      sums.set(values);
       for (let i = 0; i < count; i++) {
-        const first = firsts.get(rows[i]) ?? i;
-        firsts.set(rows[i], first);
-        merged[i] = first === i ? rows[i] : -1;
+        const first = firsts.get(rows[i] | 0);
+        if (first === undefined) {
+          firsts.set(rows[i] | 0, i);
+          continue;
+        }
+        merged[i] = -1;
         for (let j = 0; j < width; j++) sums[first * width + j] += values[i * width + j];
+        sums.fill(0, i * width, (i + 1) * width);
       }
     },
   };
@@ -46,10 +69,9 @@ export function mergeRows(dtype: DType, count: number, width: number): Operation
 
 /** Overwrites some rows of a row-major matrix where it lies. */
 export function writeRows(matrix: FloatArray, rows: FloatArray, values: FloatArray): void {
-  const width = values.length / rows.length;
+  const width = (values.length / rows.length) | 0;
   for (let i = 0; i < rows.length; i++) {
-    const start = (rows[i] | 0) * width;
-    if (rows[i] >= 0) for (let j = 0; j < width; j++) matrix[start + j] = values[i * width + j];
+    if (rows[i] >= 0) copyRun(matrix, (rows[i] | 0) * width, values, i * width, width);
   }
 }
 

@@ -9,7 +9,8 @@ import { flip } from "../../tensor/ops/views.ts";
 import { type Application, bind, type Primitive, spread, type Tangents } from "../../tensor/primitive.ts";
 import { type Draw, drawTensors, inLoop } from "../../tensor/random.ts";
 import type { Tensor } from "../../tensor/tensor.ts";
-import { type Check, Trace } from "../trace.ts";
+import type { Check } from "../recording.ts";
+import { Trace } from "../trace.ts";
 import { Body } from "./body.ts";
 import { Loop } from "./loop.ts";
 
