@@ -193,9 +193,14 @@ export function cholesky(matrix: Float64Array, shift = 0, share = 1): Solve | un
     const x = b.slice();
     const order = b.length;
     for (let i = 0, row = 0; i < order; i++, row += order) {
-      let rest = x[i];
-      for (let k = 0; k < i; k++) rest -= lower[row + k] * x[k];
-      x[i] = rest / lower[row + i];
+      // Two sums, since each addition has to wait for the last.
+      let even = x[i];
+      let odd = i % 2 === 1 ? -lower[row + i - 1] * x[i - 1] : 0;
+      for (let k = 1; k < i; k += 2) {
+        even -= lower[row + k - 1] * x[k - 1];
+        odd -= lower[row + k] * x[k];
+      }
+      x[i] = (even + odd) / lower[row + i];
     }
     for (let i = order - 1, row = i * order; i >= 0; i--, row -= order) {
       x[i] /= lower[row + i];

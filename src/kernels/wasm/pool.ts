@@ -28,7 +28,7 @@ const PATIENCE_MILLISECONDS = 2000;
 class WorkerLost extends Error {}
 
 let wanted: number | undefined;
-let pool: { board: Int32Array; bytes: Uint8Array; threads: Set<Thread> } | undefined;
+let pool: { board: Int32Array; bytes: Uint8Array; posted: Kernel[]; threads: Set<Thread> } | undefined;
 let broken = false;
 let timeAlone = 0;
 
@@ -68,7 +68,7 @@ export function surviveWorkers<T>(work: () => T): T {
 export function runJob(heap: Heap, job: Job, meanwhile?: () => void): void {
   if (!pool && timeAlone >= WORTH_STARTING_MILLISECONDS && heap.shared && getThreads() > 1) start(heap);
   const began = performance.now();
-  if (!pool?.threads.size || !post(pool.board, pool.bytes, heap, job)) {
+  if (!pool?.threads.size || !post(pool, heap, job)) {
     for (let task = 0; task < job.count; task++) job.runTask(task);
     meanwhile?.();
     timeAlone += performance.now() - began;
@@ -99,14 +99,18 @@ export function runJob(heap: Heap, job: Job, meanwhile?: () => void): void {
 }
 
 /** Puts a job on the board, if it fits. Workers read it only after taking a task, so never while it changes. */
-function post(board: Int32Array, bytes: Uint8Array, heap: Heap, job: Job): boolean {
+function post({ board, bytes, posted }: NonNullable<typeof pool>, heap: Heap, job: Job): boolean {
   let at: number = CELL.kernels;
-  for (const kernel of job.kernels) {
+  for (const [index, kernel] of job.kernels.entries()) {
     const next = at + 2 + Math.ceil(kernel.bytes.length / 4);
     if (next > board.length) return false;
-    board[at] = kernel.id;
-    board[at + 1] = kernel.bytes.length;
-    bytes.set(kernel.bytes, 4 * (at + 2));
+    // Most jobs use the kernels of the last one, in the same places.
+    if (posted[index] !== kernel) {
+      posted.splice(index, posted.length, kernel);
+      board[at] = kernel.id;
+      board[at + 1] = kernel.bytes.length;
+      bytes.set(kernel.bytes, 4 * (at + 2));
+    }
     at = next;
   }
   if (job.count > MAX_TASKS) return false;
@@ -135,7 +139,7 @@ function start({ memory }: Heap): void {
   const threads = new Set<Thread>();
   try {
     const buffer = new SharedArrayBuffer(BOARD_BYTES);
-    pool = { board: new Int32Array(buffer), bytes: new Uint8Array(buffer), threads };
+    pool = { board: new Int32Array(buffer), bytes: new Uint8Array(buffer), posted: [], threads };
     while (threads.size < count) {
       const thread: Thread = spawn({ memory, board: pool.board }, () => threads.delete(thread));
       threads.add(thread);
