@@ -116,6 +116,19 @@ test("settles redundant parameters", () => {
   expectClose(result.params.prod(), 6, 1e-9);
 });
 
+test("a warning about several parameters or rows is in the plural", () => {
+  const product = gaussNewton(({ a, k, w }) => t.mul(a).mul(k).mul(w), { a: 1, k: 1, w: 1 }, t.mul(6));
+  expect(product.warnings).toEqual([expect.stringMatching(/parameters \w, \w: .* Leave them out/)]);
+  const groups = tensor([
+    [1, 0, 0],
+    [0, 1, 0],
+    [0, 0, 1],
+    [0, 0, 1],
+  ]);
+  const means = gaussNewton((p) => groups.matmul(p), [0, 0, 0], [1, 2, 3, 4]);
+  expect(means.diagnostics().warnings).toEqual([expect.stringMatching(/rows 0, 1: .* their outputs/)]);
+});
+
 test.each([
   ["Parameter 1 has no effect", decay(t), [1, 1e4], wobbly, {}],
   ["maxIterations", decay(t), [1, 1], wobbly, { maxIterations: 1 }],

@@ -119,9 +119,10 @@ export function byObservation(
   });
   const lacking = (values: Float64Array): number[] => indicesWhere(asVector(values).isNaN());
   const alone = lacking(leaveOneOut);
+  const [noun, outputs] = alone.length > 1 ? ["rows", "their outputs"] : ["row", "its output"];
   const warnings =
     alone.length > 0
-      ? [`No influence or leaveOneOut for row ${someOf(alone)}: the other rows do not determine its output.`]
+      ? [`No influence or leaveOneOut for ${noun} ${someOf(alone)}: the other rows do not determine ${outputs}.`]
       : [];
   if (lacking(influence).length > alone.length)
     warnings.push("No influence: the fit is exact, or has no free parameter.");

@@ -164,8 +164,9 @@ function refuseStart(
 
 function redundancyWarnings(redundant: readonly number[], parameters: Parameters): string[] {
   if (redundant.length === 0) return [];
+  const [noun, pronoun] = redundant.length > 1 ? ["parameters", "them"] : ["parameter", "it"];
   return [
-    `The data do not determine parameter ${someOf(redundant.map((j) => parameters.name(j)))}: to within rounding, ` +
-      "other values fit as well. Leave it out, or centre data that lie far from 0.",
+    `The data do not determine ${noun} ${someOf(redundant.map((j) => parameters.name(j)))}: to within rounding, ` +
+      `other values fit as well. Leave ${pronoun} out, or centre data that lie far from 0.`,
   ];
 }
