@@ -37,7 +37,7 @@ export function robustSpread(values: Float64Array, centre: number, weights?: Arr
 }
 
 /** At most `most` of the numbers below `count`: one from each stretch, at a place that follows no period of the data. */
-export function evenlySpaced(count: number, most: number): number[] {
+export function stratifiedSample(count: number, most: number): number[] {
   const length = Math.min(count, most);
   return Array.from({ length }, (_, i) => Math.floor(((i + ((i * Math.SQRT2) % 1)) * count) / length));
 }

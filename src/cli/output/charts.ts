@@ -3,7 +3,7 @@ import { traceOf } from "../../model/assessment/band.ts";
 import { confusionOf, type Outcome } from "../../model/assessment/outcome.ts";
 import { type Label, outputNames } from "../../model/parts.ts";
 import { scalingOf } from "../../model/training/scaling.ts";
-import { evenlySpaced, indicesOfLargest } from "../../support/statistics.ts";
+import { indicesOfLargest, stratifiedSample } from "../../support/statistics.ts";
 import type { Chart, Series } from "../../support/svg.ts";
 import { estimatesOf } from "./sections.ts";
 import { printable } from "./text.ts";
@@ -18,7 +18,7 @@ const COLOURS = { training: "#0072b2", holdout: "#009e73", worst: "#d55e00", cur
 function scatter(outcome: Outcome, point: (row: number) => [number, number]): Series[] {
   const { isHeldOut } = outcome;
   const worst = outcome.worst.slice(0, Math.ceil(WORST_SHARE * isHeldOut.length));
-  const others = evenlySpaced(isHeldOut.length, MOST.points).filter((row) => !worst.includes(row));
+  const others = stratifiedSample(isHeldOut.length, MOST.points).filter((row) => !worst.includes(row));
   const groups = [
     { name: "fitted rows", color: COLOURS.training, rows: others.filter((row) => !isHeldOut[row]) },
     { name: "held-out rows", color: COLOURS.holdout, rows: others.filter((row) => isHeldOut[row]) },
@@ -131,7 +131,7 @@ function historyChart({ training }: Outcome): Chart {
   const { history, validationHistory = [], converged } = training;
   const isNetwork = converged === undefined;
   const curve = (losses: readonly number[]): Series["points"] =>
-    evenlySpaced(losses.length, MOST.points).map((i) => [isNetwork ? i + 1 : i, losses[i]]);
+    stratifiedSample(losses.length, MOST.points).map((i) => [isNetwork ? i + 1 : i, losses[i]]);
   const series: Series[] = [{ name: "fitted rows", points: curve(history) }];
   if (validationHistory.length > 0)
     series.push({ name: "rows that chose the epoch", points: curve(validationHistory) });

@@ -1,7 +1,7 @@
 // The default loss for numbers: Huber's, in units of the residuals' own spread, or least squares where there is no such unit.
 import { L2DistLoss, tensor } from "../../index.ts";
 import { show } from "../../support/errors.ts";
-import { evenlySpaced, robustSpread } from "../../support/statistics.ts";
+import { robustSpread, stratifiedSample } from "../../support/statistics.ts";
 import type { Spelling } from "../caller.ts";
 import { outputsOf } from "../parts.ts";
 import { columnOf, robustScalingOf } from "./scaling.ts";
@@ -81,7 +81,7 @@ export async function withRobustScale(problem: Problem, rounds: number, train: T
   const [rows, features] = x.shape;
   const values = task.targets.map((_, t) => columnOf(y, t));
   const reasons = task.targets.map(({ name }, t) => whyLopsided(name, values[t], option));
-  const sample = Uint32Array.from(evenlySpaced(rows, Math.max(SAMPLE_ROWS, SAMPLE_ROWS_PER_FEATURE * features)));
+  const sample = Uint32Array.from(stratifiedSample(rows, Math.max(SAMPLE_ROWS, SAMPLE_ROWS_PER_FEATURE * features)));
   const spreads = reasons.every(Boolean) ? [] : await settle(pickRows(problem, sample), rounds, train);
   for (const [t, { collapsed }] of spreads.entries()) {
     if (!collapsed || reasons[t]) continue;

@@ -60,7 +60,7 @@ interface Lowered {
 }
 
 /** The same with its chunk, and whether that has to be copied in and standardised. */
-type Step = Chunk & Lowered & { readonly isFresh: boolean };
+type ChunkStep = Chunk & Lowered & { readonly isFresh: boolean };
 
 const lowered = new Cache<Lowered>(1024);
 
@@ -117,12 +117,12 @@ export class Chunks {
       const sums = elements.subarray(start, start + (pass.sums ?? 0)).fill(0);
       elements.set(this.#units.values, this.#units.offset);
 
-      const write = ({ range, offset, places, schedule, isFresh }: Step): void => {
+      const write = ({ range, offset, places, schedule, isFresh }: ChunkStep): void => {
         if (isFresh) copyRows(elements.subarray(offset), this.#table, this.#features, range);
         pass.write(elements, places as Places, range);
         schedule.load();
       };
-      const read = ({ places, range }: Step): void => pass.read?.(elements, places as Places, range);
+      const read = ({ places, range }: ChunkStep): void => pass.read?.(elements, places as Places, range);
       write(steps[0]);
       steps.forEach(({ schedule }, c) => {
         schedule.run(() => {
@@ -137,13 +137,13 @@ export class Chunks {
   }
 
   /** The even chunks share one scratch space and the odd ones another, so that neighbours never meet. */
-  #stepsOf<Places>(pass: Pass<Places>, arena: Arena, sums: number): Step[] {
+  #stepsOf<Places>(pass: Pass<Places>, arena: Arena, sums: number): ChunkStep[] {
     const areFresh = this.#chunks.map(({ range, offset }) => {
       const isFresh = this.#loaded.get(offset) !== range;
       this.#loaded.set(offset, range);
       return isFresh;
     });
-    const steps: Step[] = [];
+    const steps: ChunkStep[] = [];
     for (const parity of [0, 1]) {
       const { top } = arena;
       for (let c = parity; c < areFresh.length; c += 2) {

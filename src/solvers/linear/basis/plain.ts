@@ -3,7 +3,7 @@
 // section 2.9), once the columns that are exact combinations of others are left out.
 import { getHeap } from "../../../kernels/wasm/heap.ts";
 import { lazy } from "../../../losses/definition.ts";
-import { evenlySpaced } from "../../../support/statistics.ts";
+import { stratifiedSample } from "../../../support/statistics.ts";
 import {
   addScaled,
   cholesky,
@@ -82,7 +82,7 @@ export function seemingIndependent(gram: Float64Array): Int32Array {
 /** The span of the standardised features; undefined if they are not finite, or not clearly independent or dependent. */
 export function plainSpan(table: Table): Span | undefined {
   const count = table.rows.length;
-  const sample = count > SAMPLE_ROWS ? gather(table.rows, evenlySpaced(count, SAMPLE_ROWS)) : table.rows;
+  const sample = count > SAMPLE_ROWS ? gather(table.rows, stratifiedSample(count, SAMPLE_ROWS)) : table.rows;
   const units = measure(table, sample);
   const design = designOf(table, units);
   const whole = design.gram();
