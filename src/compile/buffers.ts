@@ -14,7 +14,7 @@ export type Updates = ReadonlyMap<Value, Value>;
 
 /** Whether a step reads each element of `old` only to compute the same element of its results, `next` among them. */
 function canOverwrite(step: Step, old: Value, next: Value): boolean {
-  return partsOf(step).every(({ operation, inputs, outputs }) => {
+  return withItsEpilogue(step).every(({ operation, inputs, outputs }) => {
     const isElementwise =
       operation instanceof MapOperation && outputs.includes(next) && sizeOf(operation.shape) === next.size;
     return inputs.every((ref) => ref.value !== old || (isElementwise && isWhole(ref)));
@@ -22,13 +22,13 @@ function canOverwrite(step: Step, old: Value, next: Value): boolean {
 }
 
 /** A step and its epilogue. */
-export function partsOf(step: Step): Step[] {
+export function withItsEpilogue(step: Step): Step[] {
   return step.epilogue ? [step, step.epilogue] : [step];
 }
 
 /** The values that a step or its epilogue reads or writes. */
 export function operandsOf(step: Step): Value[] {
-  return partsOf(step).flatMap(({ inputs, outputs }) => [...inputs.map((ref) => ref.value), ...outputs]);
+  return withItsEpilogue(step).flatMap(({ inputs, outputs }) => [...inputs.map((ref) => ref.value), ...outputs]);
 }
 
 /**

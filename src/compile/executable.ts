@@ -8,7 +8,7 @@ import { hides, Snapshot } from "./snapshot.ts";
 import { Trace } from "./trace.ts";
 
 /** A call to trace. */
-export interface Call {
+export interface TracedCall {
   fn(...args: unknown[]): unknown;
   /** The arguments, with stand-ins in the place of `tensors`. */
   substitute(standIns: readonly Tensor[]): unknown[];
@@ -27,7 +27,7 @@ export class Executable {
   /** Left out if the function has an effect that only running it can have. */
   readonly #replay: Replay | undefined;
 
-  constructor({ fn, substitute, tensors, instances, keepsState }: Call) {
+  constructor({ fn, substitute, tensors, instances, keepsState }: TracedCall) {
     const trace = new Trace(tensors, keepsState);
     const { containers } = trace.fields;
     for (const instance of instances) containers.add(instance);

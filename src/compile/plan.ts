@@ -7,7 +7,7 @@ import { Arena, getHeap, type Heap, TILE_BYTES } from "../kernels/wasm/heap.ts";
 import { surviveWorkers } from "../kernels/wasm/pool.ts";
 import { Schedule } from "../kernels/wasm/schedule.ts";
 import type { Operand, Tensor } from "../tensor/tensor.ts";
-import { operandsOf, partsOf, planBuffers, type Updates } from "./buffers.ts";
+import { operandsOf, planBuffers, type Updates, withItsEpilogue } from "./buffers.ts";
 import { fuse, type Step } from "./fuse.ts";
 import type { Graph, Value } from "./graph.ts";
 import { lowerSteps } from "./lower.ts";
@@ -69,7 +69,7 @@ export class Plan {
       const phases = lowerSteps(steps, offsets, arena, (step) => this.#runInJavaScript(step));
       this.#schedule = new Schedule(heap, phases, arena, true);
     } else {
-      const parts = steps.flatMap(partsOf);
+      const parts = steps.flatMap(withItsEpilogue);
       this.#schedule = {
         load: () => {},
         run: () => {

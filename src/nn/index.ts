@@ -1,7 +1,7 @@
 export * as init from "./init.ts";
 export * from "./layers/activations.ts";
 export * from "./layers/attention.ts";
-export * from "./layers/batch-norm.ts";
+export { BatchNorm1d, BatchNorm2d, type BatchNormOptions } from "./layers/batch-norm.ts";
 export * from "./layers/convolution.ts";
 export * from "./layers/dropout.ts";
 export * from "./layers/embedding.ts";

@@ -22,7 +22,7 @@ export interface Bounds<S = TensorLike> {
 }
 
 /** One tensor of a start, and where its elements begin in the vector. */
-interface Part {
+interface ParameterPart {
   readonly name: string;
   readonly value: Tensor;
   readonly first: number;
@@ -36,7 +36,7 @@ export class Parameters<Structure = unknown> {
   readonly isBounded: boolean;
   readonly #op: string;
   readonly #isNamed: boolean;
-  readonly #parts: Part[] = [];
+  readonly #parts: ParameterPart[] = [];
 
   constructor(op: string, start: unknown, bounds?: { lower?: unknown; upper?: unknown }) {
     this.#op = op;
@@ -103,7 +103,7 @@ export class Parameters<Structure = unknown> {
   /** What messages call an element of the vector: `2`, `k` or `w[3]`. */
   name(j: number): string {
     if (!this.#isNamed) return String(j);
-    const { name, value, first } = this.#parts.findLast((part) => part.first <= j) as Part;
+    const { name, value, first } = this.#parts.findLast((part) => part.first <= j) as ParameterPart;
     return value.shape.length === 0 ? name : `${name}[${j - first}]`;
   }
 

@@ -11,12 +11,12 @@ import { bind, type Piece, type Primitive } from "./primitive.ts";
 import type { Tensor } from "./tensor.ts";
 
 /** A gradient as the values [count, width] of some rows. Each row is listed once, and −1 stands for none. */
-export interface Rows {
+export interface RowGradient {
   readonly rows: Tensor;
   readonly values: Tensor;
 }
 
-interface RowsPiece extends Piece, Rows {}
+interface RowsPiece extends Piece, RowGradient {}
 
 const KIND = "rows";
 
@@ -25,14 +25,14 @@ export function isRows(piece: Piece): piece is RowsPiece {
   return piece.kind === KIND;
 }
 
-function joined(parts: readonly Rows[]): Rows {
-  const join = (key: keyof Rows): Tensor =>
+function joined(parts: readonly RowGradient[]): RowGradient {
+  const join = (key: keyof RowGradient): Tensor =>
     parts.length === 1 ? parts[0][key] : concat(parts.map((part) => part[key]));
   return { rows: join("rows"), values: join("values") };
 }
 
 /** Some rows as a whole matrix, with as many rows as another one. */
-export function spreadOut({ rows, values }: Rows, { shape, dtype }: Tensor): Tensor {
+export function spreadOut({ rows, values }: RowGradient, { shape, dtype }: Tensor): Tensor {
   const known = rows.ge(0).to(dtype).unsqueeze(1);
   const index = rows.maximum(0).unsqueeze(1).broadcastTo(values.shape);
   return constant(0, dtype, [shape[0], values.shape[1]]).scatterAdd(0, index, where(known, values, 0));
@@ -47,7 +47,7 @@ export function lookUp(table: Tensor, rows: Tensor): Tensor {
     slopes: () => [0],
     evaluate: (inputs) => execute(takeRows(inputs[0].dtype, rows.size, width), inputs),
     vjp([cotangent], { inputs }) {
-      const join = (pieces: readonly Rows[]): Tensor => spreadOut(joined(pieces), inputs[0]);
+      const join = (pieces: readonly RowGradient[]): Tensor => spreadOut(joined(pieces), inputs[0]);
       const piece: RowsPiece = { kind: KIND, values: cotangent as Tensor, rows: inputs[1], join };
       return [piece];
     },
@@ -68,7 +68,7 @@ export function lookUp(table: Tensor, rows: Tensor): Tensor {
 }
 
 /** Overwrites some rows of a row-major matrix. */
-export function assignRows(table: Tensor, { rows, values }: Rows): void {
+export function assignRows(table: Tensor, { rows, values }: RowGradient): void {
   if (context.tracer) {
     table.assign(execute(new ReplaceRows(table.dtype, table.shape), [table, rows, values])[0]);
   } else {
@@ -95,13 +95,13 @@ export class SparseGradient {
   }
 
   /** The whole gradient, if it is still a list of rows. */
-  get compact(): Rows | null {
+  get compact(): RowGradient | null {
     const { values } = this.#state;
     return values && { rows: this.rows as Tensor, values };
   }
 
   /** Adds the pieces of a backward pass, and what else it gave. */
-  add(pieces: readonly Rows[], rest: Tensor | undefined): void {
+  add(pieces: readonly RowGradient[], rest: Tensor | undefined): void {
     const table = this.#table;
     const { compact, rows } = this;
     const whole = compact && !rest ? null : table.grad;
@@ -118,7 +118,7 @@ export class SparseGradient {
   }
 
   /** Makes some rows the whole gradient, in place of the earlier list. */
-  replace({ rows, values }: Rows): void {
+  replace({ rows, values }: RowGradient): void {
     this.#state.rows = rows;
     this.#state.values = values;
   }
@@ -135,7 +135,7 @@ export class SparseGradient {
     if (!gradient) this.#state.rows = null;
   }
 
-  #merged(parts: readonly Rows[]): Rows {
+  #merged(parts: readonly RowGradient[]): RowGradient {
     const { dtype, shape } = this.#table;
     const all = joined(parts);
     const [rows, values] = execute(mergeRows(dtype, all.rows.size, shape[1]), [all.rows, all.values]);

@@ -7,7 +7,7 @@ import type { Operation } from "../../kernels/operation.ts";
 import { IDENTITY } from "../../kernels/scalar/formula.ts";
 import { type Arena, getHeap, type Heap } from "../../kernels/wasm/heap.ts";
 import { type Call, type Phase, Schedule, type Task } from "../../kernels/wasm/schedule.ts";
-import { partsOf, planBuffers } from "../buffers.ts";
+import { planBuffers, withItsEpilogue } from "../buffers.ts";
 import { fuse, neededFor, type Step } from "../fuse.ts";
 import type { Graph, Value } from "../graph.ts";
 import { lowerSteps } from "../lower.ts";
@@ -66,7 +66,7 @@ export class Loop implements Operation {
     for (let step = 0; step < length; step++) {
       for (const [i, value] of inputs)
         if (this.#isSliced(i)) arrays.set(value, elementsOf(viewOf(views[i].data, sliceOf(views[i], step))));
-      for (const part of steps.flatMap(partsOf)) runStep(part, arrayOf);
+      for (const part of steps.flatMap(withItsEpilogue)) runStep(part, arrayOf);
       for (const [k, j] of this.#kept.entries())
         outputs[k].set(arrayOf(results[j].value), j < carried ? 0 : step * results[j].value.size);
       const next = carry.map((each) => arrayOf(each.next).slice());

@@ -38,7 +38,7 @@ const BY_LOGIT = new Formula(6, (cotangent, z, top, p, mass, rest) =>
 const BY_TARGET = new Formula(4, (cotangent, z, top, rest) => scale(cotangent, top.sub(z).add(rest.log1p())));
 
 /** The largest logit, and the sum of the other powers relative to it. */
-function partsOf(op: string, z: Tensor): [top: Tensor, rest: Tensor] {
+function topAndRest(op: string, z: Tensor): [top: Tensor, rest: Tensor] {
   const top = bound("max", z, classAxisOf(z));
   const [others, ties] = sumOverClasses(op, PARTS_OF_REST, z, top);
   return [top, others.add(ties.sub(1))];
@@ -47,7 +47,7 @@ function partsOf(op: string, z: Tensor): [top: Tensor, rest: Tensor] {
 /** −Σ p·ln softmax(z), as one primitive. */
 function crossEntropy(op: string, logits: Tensor, probabilities: Tensor): Tensor {
   const weigh = (factors: Tangents, [z, p]: readonly Tensor[]): Tangents => {
-    const [top, rest] = partsOf(op, z);
+    const [top, rest] = topAndRest(op, z);
     return [
       factors[0] && map(op, BY_LOGIT, [factors[0], z, top, p, ...sumOverClasses(op, IDENTITY, p), rest])[0],
       factors[1] && map(op, BY_TARGET, [factors[1], z, top, rest])[0],
@@ -57,7 +57,7 @@ function crossEntropy(op: string, logits: Tensor, probabilities: Tensor): Tensor
     name: op,
     evaluate: ([z, p]) =>
       noGrad(() => {
-        const [top, rest] = partsOf(op, z);
+        const [top, rest] = topAndRest(op, z);
         const [mass, gap] = sumOverClasses(op, TARGET_TERMS, z, top, p);
         return [gap.add(mass.mul(rest.log1p()))];
       }),

@@ -7,10 +7,10 @@ import { TallMatrix } from "../tall-matrix.ts";
 import { Terms } from "../terms.ts";
 import { LinearProblem } from "./linear-problem.ts";
 import { dampedNewton, type Search } from "./newton.ts";
-import { followPath, moveIfBetter, NARROWEST, spread, widestFor } from "./path.ts";
+import { followPath, moveIfBetter, NARROWEST, residualScale, widestFor } from "./path.ts";
 
 /** Rows with their targets, weights and offsets. */
-interface Part {
+interface RowSet {
   readonly data: Float64Array;
   readonly targets: Float64Array;
   readonly weights: Float64Array;
@@ -21,7 +21,7 @@ interface Part {
 const [SAMPLED, KEPT] = [3, 1.5];
 /** Folding pays from so many rows on, and while no more than this share of them is sampled or kept. */
 const [MANY_ROWS, MOST_KEPT] = [2000, 1 / 3];
-/** The sample's last smoothing as a share of its spread, and the Newton steps on all rows that correct its fit. */
+/** The sample's last smoothing as a share of its residualScale, and the Newton steps on all rows that correct its fit. */
 const [ROUGH, CORRECTIONS] = [0.1, 2];
 /** Rows that leave their pieces are brought back so many times. Then so many times more rows are kept. */
 const [MAX_ROUNDS, GROWTH] = [5, 3];
@@ -36,9 +36,9 @@ const NONE = -1;
 class SmallProblem extends LinearProblem {
   readonly #unit: number;
 
-  constructor(whole: LinearProblem, parts: readonly Part[]) {
+  constructor(whole: LinearProblem, parts: readonly RowSet[]) {
     const { basis, l2, box, terms } = whole;
-    const all = (key: keyof Part): Float64Array => joined(parts.map((part) => part[key] as Float64Array));
+    const all = (key: keyof RowSet): Float64Array => joined(parts.map((part) => part[key] as Float64Array));
     const targets = all("targets");
     const [share, { solve }] = [targets.length / basis.rows.count, basis];
     const gram = rescale(basis.gram().slice(), share);
@@ -96,7 +96,7 @@ export function* solveByFolding(problem: LinearProblem): Search<boolean> {
   const part = partOf(problem, sampled);
   rescale(part.weights, sumOf(terms.weights) / sumOf(part.weights));
   const sample = new SmallProblem(problem, [part]);
-  const rough = (): number => Math.max(ROUGH * spread(sample), NARROWEST * sample.size);
+  const rough = (): number => Math.max(ROUGH * residualScale(sample), NARROWEST * sample.size);
   if (sample.follow(widestFor(sample), rough)) moveIfBetter(problem, sample.point);
   yield;
 
@@ -213,7 +213,7 @@ function foldedBy(problem: LinearProblem, pieces: Int8Array): SmallProblem | und
 }
 
 /** The weighted mean of a piece's rows, with all their weight. */
-function meanOf({ basis, terms, offsets }: LinearProblem, pieces: Int8Array, piece: number, total: number): Part {
+function meanOf({ basis, terms, offsets }: LinearProblem, pieces: Int8Array, piece: number, total: number): RowSet {
   const [{ targets, weights }, shares] = [terms, new Float64Array(pieces.length)];
   // Summing differences from one of the targets keeps a class's label exact.
   const first = targets[pieces.indexOf(piece)];
@@ -232,7 +232,7 @@ function meanOf({ basis, terms, offsets }: LinearProblem, pieces: Int8Array, pie
   };
 }
 
-function partOf({ basis, terms, offsets }: LinearProblem, indices: Int32Array): Part {
+function partOf({ basis, terms, offsets }: LinearProblem, indices: Int32Array): RowSet {
   return {
     data: basis.rows.pick(indices).data,
     targets: gather(terms.targets, indices),

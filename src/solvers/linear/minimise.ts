@@ -9,7 +9,7 @@ import { Box } from "./box.ts";
 import { solveByFolding } from "./fold.ts";
 import { LinearProblem } from "./linear-problem.ts";
 import { dampedNewton, NOT_FINITE, type Search, STALLED } from "./newton.ts";
-import { followPath, NARROWEST, spread, widestFor } from "./path.ts";
+import { followPath, NARROWEST, residualScale, widestFor } from "./path.ts";
 
 /** The first and last weight of the barrier at the edges of a domain. */
 const STRONGEST = 0.1;
@@ -35,8 +35,8 @@ export function* minimise(problem: LinearProblem, { isNear = false, rough = fals
   const verdict = yield* dampedNewton(problem, 0, convex ? CONVEX_LIMITS : NONCONVEX_LIMITS);
   if (verdict === CONVERGED && !convex) return judgeFlatSpot(problem);
   if (verdict !== STALLED) return verdict;
-  const narrowest = (): number => Math.max(NARROWEST * problem.size, rough ? SLIGHT * spread(problem) : 0);
-  if (!convex) return yield* followPath(problem, SLIGHT * spread(problem), narrowest);
+  const narrowest = (): number => Math.max(NARROWEST * problem.size, rough ? SLIGHT * residualScale(problem) : 0);
+  if (!convex) return yield* followPath(problem, SLIGHT * residualScale(problem), narrowest);
   if (!rough && (yield* solveByFolding(problem))) return CONVERGED;
   return yield* followPath(problem, widestFor(problem), narrowest);
 }

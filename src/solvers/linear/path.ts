@@ -64,12 +64,12 @@ export function moveIfBetter(problem: LinearProblem, point: Float64Array, tolera
 }
 
 /** How far the outputs may be from the features of the loss, such as its kinks. */
-export function spread({ terms, outputs, unit, size }: LinearProblem): number {
+export function residualScale({ terms, outputs, unit, size }: LinearProblem): number {
   if (terms.loss.kind === "distance") return typicalSize(addScaled(outputs.slice(), -1, terms.targets)) ?? 0;
   return terms.loss.kind === "margin" ? unit : size;
 }
 
 /** The width at which the path of a convex loss starts. A penalty may pull the outputs all the way to 0, however well they fit now. */
 export function widestFor(problem: LinearProblem): number {
-  return Math.max(spread(problem), (problem.isPenalised ? 1 : 1e-7) * problem.size);
+  return Math.max(residualScale(problem), (problem.isPenalised ? 1 : 1e-7) * problem.size);
 }

@@ -31,7 +31,7 @@ const STANDARDISE = new Formula(3, (x, centre, factor) => x.sub(centre).mul(fact
 export type Part = Block & { readonly row: number };
 
 /** What a pass does with a chunk. `Places` are the offsets in the heap of what it reads and writes. */
-export interface Pass<Places> {
+export interface ChunkPass<Places> {
   /** Tells apart passes that make different calls on the same chunk. */
   readonly key: string;
   /** How many elements it adds up over all chunks. They start as 0, at the offset `sums`. */
@@ -103,7 +103,7 @@ export class Chunks {
   }
 
   /** Makes a pass, and gives its sums, which lie in the heap only until that is next used. */
-  run<Places>(pass: Pass<Places>): Float64Array {
+  run<Places>(pass: ChunkPass<Places>): Float64Array {
     return surviveWorkers(() => {
       const heap = this.#heap;
       if (heap.lodger !== this.#lodger) this.#loaded.clear();
@@ -137,7 +137,7 @@ export class Chunks {
   }
 
   /** The even chunks share one scratch space and the odd ones another, so that neighbours never meet. */
-  #stepsOf<Places>(pass: Pass<Places>, arena: Arena, sums: number): ChunkStep[] {
+  #stepsOf<Places>(pass: ChunkPass<Places>, arena: Arena, sums: number): ChunkStep[] {
     const areFresh = this.#chunks.map(({ range, offset }) => {
       const isFresh = this.#loaded.get(offset) !== range;
       this.#loaded.set(offset, range);
@@ -155,7 +155,7 @@ export class Chunks {
     return steps;
   }
 
-  #lower<Places>(pass: Pass<Places>, chunk: Chunk, isFresh: boolean, start: number, sums: number): Lowered {
+  #lower<Places>(pass: ChunkPass<Places>, chunk: Chunk, isFresh: boolean, start: number, sums: number): Lowered {
     const block = { offset: chunk.offset, rows: chunk.range[1], width: this.#features.length };
     return lowered.get([pass.key, Object.values(block), isFresh, this.#units.offset, start, sums].join(), () => {
       const [scratch, parts] = [new Arena(start), this.#partsOf(chunk)];

@@ -9,7 +9,7 @@ import { type Block, combineCall, timesCall } from "../../../kernels/product/mat
 import type { Heap } from "../../../kernels/wasm/heap.ts";
 import { addScaled } from "../../algebra.ts";
 import { gramOfFew, type Rows, type Swept, sweepInTurn, type TallMatrix } from "../../tall-matrix.ts";
-import { Chunks, type Part, type Pass } from "./chunks.ts";
+import { type ChunkPass, Chunks, type Part } from "./chunks.ts";
 import { pickRows, type Table, type Units } from "./columns.ts";
 
 /** Up to this many columns, a block's Gram matrix is small enough to be made while the block is in the cache. */
@@ -52,7 +52,7 @@ export class ResidentRows implements Rows {
       },
       write: (heap, { byColumn }) => this.#putVector(heap, byColumn, vector),
       read: (heap, { byRow }, [start, rows]) => out.set(heap.subarray(byRow, byRow + rows), start),
-    } satisfies Pass<{ byColumn: number; byRow: number }>);
+    } satisfies ChunkPass<{ byColumn: number; byRow: number }>);
     return out;
   }
 
@@ -147,7 +147,7 @@ export class ResidentRows implements Rows {
           }
         });
       },
-    } satisfies Pass<{ vector: number; columns: number[]; outputs: number; totals: number[] }[]>);
+    } satisfies ChunkPass<{ vector: number; columns: number[]; outputs: number; totals: number[] }[]>);
     return found.map((each) => ({
       combination: each.subarray(1 - this.#table.first, size),
       totals: each.subarray(size),
@@ -161,7 +161,7 @@ export class ResidentRows implements Rows {
   }
 
   /** Makes a pass also sum upper triangles, which add up to the Gram matrix. Its first factors may be the weights. */
-  #squaring(pass: Pass<Combining[]>, isWeighted: boolean): Pass<Combining[]> {
+  #squaring(pass: ChunkPass<Combining[]>, isWeighted: boolean): ChunkPass<Combining[]> {
     const size = this.#stored ** 2;
     const isBlockwise = this.#stored <= MOST_BLOCKWISE;
     const hasSyrk = !isWeighted && getBlas()?.syrk !== undefined;
@@ -197,7 +197,10 @@ interface Combining {
 }
 
 /** The pass that writes Σ factor·row to a total for each set of factors, ones first. Without a set, each factor is 1. */
-function combining(factors: readonly (Float64Array | undefined)[], totals: readonly Float64Array[]): Pass<Combining[]> {
+function combining(
+  factors: readonly (Float64Array | undefined)[],
+  totals: readonly Float64Array[],
+): ChunkPass<Combining[]> {
   const size = totals[0].length;
   return {
     key: `combine ${factors.length}`,
