@@ -12,6 +12,7 @@ import {
   where,
 } from "ndgrad";
 import { describe, expect, test } from "vitest";
+import { ALL } from "../sweeps.ts";
 import { TYPICAL, UNUSUAL } from "./built-in.ts";
 
 const { abs, cosh, exp, fround, log, max, sign, sqrt, tanh } = Math;
@@ -316,7 +317,11 @@ test("bad input", () => {
   expect(() => checkLoss(CrossEntropyLoss(), { targets: [2] })).toThrow("the target is 2");
 });
 
-test("the example finds its bug and fixes it", () => {
-  const output = execFileSync("npx", ["tsx", "examples/check-loss.ts"], { encoding: "utf8" });
-  expect(output).toMatch(/BerHu: 1 failure.*sign flipped for r < -2.*BerHu: ok/s);
-}, 60_000);
+test.runIf(ALL)(
+  "the example finds its bug and fixes it",
+  () => {
+    const output = execFileSync("npx", ["tsx", "examples/check-loss.ts"], { encoding: "utf8" });
+    expect(output).toMatch(/BerHu: 1 failure.*sign flipped for r < -2.*BerHu: ok/s);
+  },
+  60_000,
+);

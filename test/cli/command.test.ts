@@ -6,6 +6,7 @@ import { describe, expect, test } from "vitest";
 import { writeAtomically } from "../../src/cli/files.ts";
 import { csvLine } from "../../src/cli/output/text.ts";
 import { linePlot, sideBySide } from "../../src/support/terminal-plot.ts";
+import { ALL } from "../sweeps.ts";
 import { BILL, expectRefusal, file, folder, ndgrad, output, PENGUINS, ROOT, read, table } from "./support.ts";
 
 const MAIN = ["--import", "tsx", join(ROOT, "src/cli/main.ts")];
@@ -187,7 +188,7 @@ describe("check", () => {
     await expectRefusal(["check", file("absent.mjs")], 1, /no such file/);
   });
 
-  test("knows the losses of another installed copy", () => {
+  test.runIf(ALL)("knows the losses of another installed copy", () => {
     const copy = file("project/node_modules/ndgrad");
     cpSync(join(ROOT, "src"), join(copy, "src"), { recursive: true });
     symlinkSync(join(ROOT, "node_modules"), join(copy, "node_modules"), "junction");

@@ -100,9 +100,19 @@ describe.runIf(process.platform === "linux" && process.getBuiltinModule)("a larg
   };
 
   const sweep = ALL ? Array.from({ length: 40 }, (_, i) => [10900 + 45 * i, 2 + (i % 4) * 5]) : [];
-  test.each([[4000, 8], [11000, 2], [11800, 2], [12500, 64], [14000, 8], ...sweep])(
-    "%d MB of address space, %d threads",
-    (megabytes, wanted) => expect(threadsUnder(`-v ${1024 * megabytes}`, wanted)).toBeLessThanOrEqual(wanted),
+  test.each([
+    [11800, 2],
+    [14000, 8],
+    ...(ALL
+      ? [
+          [4000, 8],
+          [11000, 2],
+          [12500, 64],
+        ]
+      : []),
+    ...sweep,
+  ])("%d MB of address space, %d threads", (megabytes, wanted) =>
+    expect(threadsUnder(`-v ${1024 * megabytes}`, wanted)).toBeLessThanOrEqual(wanted),
   );
 
   test("a generous cap costs no thread", () => expect(threadsUnder(`-v ${1024 * 100_000}`, 3)).toBe(3));

@@ -20,16 +20,16 @@ describe.runIf(process.getBuiltinModule)("the bits of a result are those of one 
     ["2 threads", true],
     ["5 threads", true],
     ["a worker throws", true],
-    ["a worker dies", true],
-    ["a lost worker writes on", true],
-    ["5 threads, of which 2 start", true],
+    ...(ALL
+      ? ["a worker dies", "a lost worker writes on", "5 threads, of which 2 start"].map((name) => [name, true])
+      : []),
     ["no workers", false],
     ["no shared memory", false],
   ])("%s", (condition, shared) => expect(train(condition)).toEqual({ hashes: alone.hashes, shared }));
 
-  test("in a regression that loses a worker in the middle of a pass", () => {
+  test.runIf(ALL)("in a regression that loses a worker in the middle of a pass", () => {
     const { hashes } = train("1 thread", "regression");
-    for (const condition of ALL ? ["a worker throws", "a lost worker writes on"] : ["a worker throws"])
+    for (const condition of ["a worker throws", "a lost worker writes on"])
       expect(train(condition, "regression")).toEqual({ hashes, shared: true });
   });
 

@@ -10,6 +10,7 @@ import { qrOperation } from "../../src/kernels/factor/qr.ts";
 import { svdOperation } from "../../src/kernels/factor/svd.ts";
 import type { View } from "../../src/kernels/layout.ts";
 import { DTYPES, expectClose } from "../support.ts";
+import { ALL } from "../sweeps.ts";
 import {
   cholesky,
   gram,
@@ -60,7 +61,7 @@ describe.each(DTYPES as DType[])("%s", (dtype) => {
     [3001, 25],
     [600, 64],
     [300, 141],
-    [90001, 13],
+    ...(ALL ? [[90001, 13]] : []),
   ])("the Gram matrix of %d × %d", (rows, columns) => {
     const [x, w] = [random(rows, columns), random(rows, 1).data];
     const weighted = times(

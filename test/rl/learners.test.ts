@@ -64,7 +64,7 @@ describe.each([
       expect(meanReturn(env, policy) * 1e9).toBeCloseTo(10);
   });
 
-  test("learns an interval of vectors, and loads again", async () => {
+  test.runIf(ALL)("learns an interval of vectors, and loads again", async () => {
     const actions = () => ({ low: [-2, 100], high: [2, 300] });
     const env = guessing({ actions, reward: (sign, [x, y]) => -((x - sign) ** 2) - ((y - 250) / 50) ** 2 });
     const { policy } = await learner(env, { seed: 1, steps: 10 * small.steps });

@@ -202,7 +202,7 @@ describe("on the kernels", () => {
     );
   });
 
-  test("with more rows than the heap keeps, while others use the heap too", () => {
+  test.runIf(ALL)("with more rows than the heap keeps, while others use the heap too", () => {
     const x = tensor(Float64Array.from({ length: 5_400_000 }, (_, i) => Math.sin(i * i))).reshape([600_000, 9]);
     const coef = tensor([1, 2, 3, 4, 5, 6, 7, 8, 9]).div(20);
     const other: Tensor = x.slice(0, 0, 225_000).reshape([1350, 1500]);

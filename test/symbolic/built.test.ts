@@ -5,6 +5,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { afterAll, beforeAll, expect, test } from "vitest";
+import { ALL } from "../sweeps.ts";
 
 const root = fileURLToPath(new URL("../../", import.meta.url));
 const folder = mkdtempSync(join(tmpdir(), "ndgrad-symbolic-"));
@@ -38,7 +39,7 @@ function searchIn({ threads = 1, onWorker = "", options = "", before = "" }) {
   return JSON.parse(stdout);
 }
 
-test("one thread, two, and a worker that is lost halfway give the same result", () => {
+test.runIf(ALL)("one thread, two, and a worker that is lost halfway give the same result", () => {
   const { result } = searchIn({ threads: 1 });
   expect(searchIn({ threads: 2 })).toEqual({ result, answers: 5 });
   const lost = searchIn({ threads: 2, onWorker: "if (answers === 2) worker.terminate();" });
