@@ -2,8 +2,9 @@
 import type { Layout } from "../kernels/layout.ts";
 import { lowerMap } from "../kernels/map/lower.ts";
 import type { MapOperation } from "../kernels/map/map.ts";
+import { inTurn } from "../kernels/product/batch.ts";
 import type { ProductOperation } from "../kernels/product/product.ts";
-import { Arena } from "../kernels/wasm/heap.ts";
+import type { Arena } from "../kernels/wasm/heap.ts";
 import type { Phase } from "../kernels/wasm/schedule.ts";
 import { operandsOf } from "./buffers.ts";
 import type { Step } from "./fuse.ts";
@@ -36,11 +37,5 @@ export function lowerSteps(
     }
     return epilogue ? [...lower(alone, scratch), ...lower(epilogue, scratch)] : [() => runInJavaScript(step)];
   };
-  const scratchStart = arena.top;
-  return steps.flatMap((step) => {
-    const scratch = new Arena(scratchStart);
-    const phases = lower(step, scratch);
-    arena.top = Math.max(arena.top, scratch.top);
-    return phases;
-  });
+  return inTurn(steps, arena, lower);
 }
